@@ -1,0 +1,28 @@
+"""Every limit on input. docs/operations.md lists them for users."""
+
+BODY_BYTES = 128 * 1024 * 1024  # as sent, and again after gzip
+NESTING = 32
+VALUES = 10_000_000  # scalars and containers in one document, YAML aliases expanded
+NAME_LENGTH = 255
+
+SERVERS = 250_000
+SWITCHES = 50_000
+DEVICES = 2_000
+LINKS = 1_000_000
+ATTRIBUTE_NAMES = 256  # each is a column over all servers
+RESOURCE_NAMES = 64
+
+INSTANCES = 20_000
+FILES = 20_000
+TRAFFIC_PAIRS = 1_000_000  # instance to instance, and instance to file
+
+# Chosen so that every sum is exact in a 64-bit integer and every amount in a JSON double.
+MBPS = 10**9
+TOTAL_MBPS = 10**11
+AMOUNT = 10**12
+HOPS = 1_000
+
+TIME_LIMIT_S = 3_600
+WAIT_S = 60
+PAGE_SIZE = 1_000
+REPORTED_FAULTS = 100

@@ -1,0 +1,109 @@
+"""Names, counts and value sets."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+
+from app import limits
+from app.schemas.document import suggestion
+from app.schemas.quantities import AS_GIVEN, NUMERAL
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
+_NUMERAL = re.compile(NUMERAL)
+_LARGEST_VALUE = 2**53
+
+
+def _text(value: str) -> str:
+    if _UNPRINTABLE.search(value):
+        raise ValueError("must not contain control characters")
+    return value
+
+
+def read_name(value: object) -> str:
+    if type(value) in (int, float):  # YAML and spreadsheets leave a name such as 101 unquoted
+        value = str(value)
+    if not isinstance(value, str):
+        raise ValueError("must be text; put it in quotes")
+    if not value.strip():
+        raise ValueError("must not be empty")
+    if len(value) > limits.NAME_LENGTH:
+        raise ValueError(f"is longer than the limit of {limits.NAME_LENGTH} characters")
+    return _text(value)
+
+
+def _fits_in_url(name: str) -> str:
+    if "/" in name or name in (".", ".."):
+        raise ValueError("stands in URLs, so it may not contain '/' or be '.' or '..'")
+    return name
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _number(value: object) -> float:
+    if isinstance(value, str) and _NUMERAL.fullmatch(value.strip()):
+        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("min and max must be numbers")
+    if abs(value) > _LARGEST_VALUE or math.isnan(value):
+        raise ValueError(f"must be a finite number within the limit of ±{_LARGEST_VALUE:,}")
+    return value
+
+
+def _range(value: dict[str, object]) -> dict[str, float]:
+    for key in value:
+        if key not in ("min", "max"):
+            raise ValueError(f"unknown field {key!r} in a range{suggestion(key, ('min', 'max'))}")
+    ends = {key: _number(end) for key, end in value.items() if end is not None}
+    if ends.get("min", -math.inf) > ends.get("max", math.inf):
+        raise ValueError("min is above max")
+    return ends
+
+
+def _value(value: object) -> object:
+    if isinstance(value, str):
+        return _text(value)
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, int | float):
+        return _number(value)
+    if isinstance(value, dict):
+        return _range(value)
+    raise ValueError('must be text, a number, a boolean, a range {"min", "max"} or a flat list of those')
+
+
+def _value_set(value: object) -> object:
+    if value == []:
+        raise ValueError("an empty list matches nothing")
+    return [_value(item) for item in value] if isinstance(value, list) else _value(value)
+
+
+_NAME_SCHEMA = {"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH}
+_VALUE_SCHEMAS = [
+    {"type": "string"},
+    {"type": "number"},
+    {"type": "boolean"},
+    {
+        "type": "object",
+        "properties": {"min": {"type": "number"}, "max": {"type": "number"}},
+        "additionalProperties": False,
+    },
+]
+
+NOT_BOOLEAN = BeforeValidator(_not_boolean)
+Name = Annotated[str, BeforeValidator(read_name), WithJsonSchema(_NAME_SCHEMA)]
+UrlName = Annotated[Name, AfterValidator(_fits_in_url)]
+Count = Annotated[int, Field(ge=0, le=2**31 - 1), NOT_BOOLEAN]
+ValueSet = Annotated[
+    Any,
+    PlainValidator(_value_set),
+    AS_GIVEN,
+    WithJsonSchema(
+        {"anyOf": [*_VALUE_SCHEMAS, {"type": "array", "minItems": 1, "items": {"anyOf": _VALUE_SCHEMAS}}]}
+    ),
+]

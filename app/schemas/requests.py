@@ -1,0 +1,90 @@
+"""The requests that start a job."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from app import limits
+from app.errors import Fault
+from app.schemas.application import Application, CrossTraffic
+from app.schemas.document import Document, duplicates
+from app.schemas.fields import NOT_BOOLEAN, Count, Name, UrlName
+from app.schemas.topology import LinkEnds, StateChanges
+
+Formulation = Literal["auto", "lin1", "lin2", "mcfm"]
+Backend = Literal["auto", "scip", "cp_sat"]
+
+ApplicationOrName = Annotated[
+    Annotated[UrlName, Tag("<name>")] | Annotated[Application, Tag("<inline>")],
+    Discriminator(lambda value: "<inline>" if isinstance(value, dict | Application) else "<name>"),
+]
+_MAX_MOVES = "How many running instances that could have stayed may change server; null for any number."
+
+
+class Options(Document):
+    time_limit_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] = 10
+    formulation: Formulation = "auto"
+    backend: Backend = "auto"
+    gap: Annotated[float, Field(ge=0, le=1), NOT_BOOLEAN] = Field(
+        0, description="Stop once (cost - bound) / cost is at most this."
+    )
+    seed: Count = 0
+
+
+class JobRequest(Document):
+    options: Options = Field(default_factory=Options)
+    dry_run: bool = Field(False, description="Solve and answer, but change nothing.")
+
+
+class PlaceRequest(JobRequest):
+    topology: UrlName
+    applications: list[ApplicationOrName] = Field(min_length=1, max_length=limits.INSTANCES)
+    traffic: list[CrossTraffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
+
+
+class Scale(Document):
+    application: Name
+    component: Name
+    replicas: Count
+
+
+class ChangeRequest(JobRequest):
+    """Give the whole new definition, or `scale`, or neither to improve the placement as it is."""
+
+    applications: list[ApplicationOrName] | None = Field(None, min_length=1, max_length=limits.INSTANCES)
+    traffic: list[CrossTraffic] | None = Field(None, max_length=limits.TRAFFIC_PAIRS)
+    scale: list[Scale] = Field(default_factory=list, max_length=limits.INSTANCES)
+    max_moves: Count | None = Field(0, description=_MAX_MOVES)
+
+    def faults(self) -> Iterator[Fault]:
+        if self.scale and self.applications is not None:
+            yield Fault("/scale", "give either scale or applications, not both")
+        yield from duplicates((("scale", i), f"{s.application}/{s.component}") for i, s in enumerate(self.scale))
+
+
+class FailoverRequest(JobRequest):
+    """With nothing named, retries the placements that are degraded."""
+
+    servers: list[Name] = Field(default_factory=list, max_length=limits.SERVERS)
+    switches: list[Name] = Field(default_factory=list, max_length=limits.SWITCHES)
+    links: list[LinkEnds] = Field(default_factory=list, max_length=limits.LINKS)
+    state: Literal["down", "maintenance"] = Field("down", description="`maintenance` drains the servers.")
+    max_moves: Count | None = Field(0, description=_MAX_MOVES)
+
+    def faults(self) -> Iterator[Fault]:
+        if self.state == "maintenance" and (self.switches or self.links):
+            yield Fault("/state", "only servers can be drained; switches and links are up or down")
+
+    def state_changes(self) -> StateChanges:
+        return StateChanges.model_validate(
+            {
+                "servers": [{"name": name, "state": self.state} for name in self.servers],
+                "switches": [{"name": name, "state": "down"} for name in self.switches],
+                "links": [link.to_json() | {"state": "down"} for link in self.links],
+            }
+        )
+
+
+class RebalanceRequest(JobRequest):
+    max_moves: Count | None = Field(description=_MAX_MOVES)
