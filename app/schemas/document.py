@@ -38,7 +38,7 @@ class Document(BaseModel):
         return iter(())
 
     def to_json(self) -> dict[str, Any]:
-        return self.model_dump(exclude_defaults=True)
+        return self.model_dump(exclude_unset=True)
 
 
 def suggestion(word: str, known: Collection[str], cutoff: float = 0.5) -> str:
