@@ -7,23 +7,17 @@ mostly ASCII file. So a detector only supplies the hint in the error.
 import re
 from collections.abc import Callable
 from functools import lru_cache
+from string import ascii_letters
 
 import charset_normalizer
 
 from app.reading.refusals import unreadable
 
+# Kept apart because Czech or Turkish text, misread, mixes the letters of these in one word.
 _ALPHABETS = [
-    set(letters)
-    for letters in (
-        "àâæçéèêëîïôœùûüÿ",  # French
-        "äöüßé",  # German
-        "áéíñóúü",  # Spanish
-        "áàâãçéêíóôõú",  # Portuguese
-        "àçéèíïóòúü",  # Catalan
-        "àèéìòù",  # Italian
-        "åäöæøéü",  # Danish, Finnish, Norwegian, Swedish
-        "áðéíóúýþæö",  # Icelandic
-    )
+    set("àáâãäçèéêëìíîïñòóôõöœùúûüÿß"),  # the Romance languages, Dutch and German
+    set("åäöæøéü"),  # Danish, Finnish, Norwegian and Swedish
+    set("áðéíóúýþæö"),  # Icelandic
 ]
 _SIGNS = "€£¥¢§©®™°±²³µ×÷«»“”„‘’–—…•·¿¡ºª½¼¾´\xa0\xad"
 _SIGNS_WITHIN_WORDS = "’´–—·×\xa0\xad"
@@ -38,6 +32,7 @@ _UNLIKE_A_WORD = re.compile(
     r"|[a-z][À-ÞŒŸ]|.[À-ÞŒŸ][a-z]"  # a capital inside a word
     r"|[ìò][A-Za-z]|^[ÌÒÈ][a-z]"  # Central European letters, where Italian would not put these
 )
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf](?![\x80-\xff])")
 _LONGEST_WORD = 200
 _HINT_BYTES = 16_384
 _HINTED_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
@@ -48,6 +43,8 @@ def read_code_page(data: bytes, first_line: int, warn: Callable[[str], None] | N
     text = data.decode("cp1252", "replace")
     for word in _WORD.finditer(text):
         if len(word[0]) > _LONGEST_WORD or not _is_western(word[0]):
+            if _UTF8_LETTER.match(data, word.end() - len(word[0].lstrip(ascii_letters))):
+                raise unreadable("a byte on this line is not UTF-8, though other text in the file is", first_line)
             raise unreadable(
                 f"the text is not UTF-8, and {word[0][:40]!r} does not read as Western European text either; "
                 f"save the file as UTF-8, or name its encoding{_hint(data, word.start())}",

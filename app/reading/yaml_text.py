@@ -3,6 +3,7 @@
 PyYAML's own composer recurses in C, cannot be stopped at a limit and lets a repeated key win.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _CORE = "tag:yaml.org,2002:"
 _TEXT_TAGS = {"!", _CORE + "str"}
 _KNOWN_TAGS = _TEXT_TAGS | {_CORE + name for name in ("int", "float", "bool", "null", "seq", "map", "merge")}
+_NO_BREAK_SPACE = re.compile("(?:^ *+-?|:)\xa0", re.MULTILINE)
 _MERGE = object()
 
 
@@ -163,7 +165,7 @@ def read_yaml(text: str) -> object:
         for event in yaml.parse(data, _PARSER):
             builder.take(event)
     except yaml.MarkedYAMLError as error:
-        raise _syntax_error(error) from None
+        raise _syntax_error(error, text) from None
     except ReaderError as error:
         raise unreadable(f"invalid YAML: {error.reason}", data.count(b"\n", 0, error.position) + 1) from None
     if not builder.documents:
@@ -171,11 +173,14 @@ def read_yaml(text: str) -> object:
     return builder.documents[0]
 
 
-def _syntax_error(error: yaml.MarkedYAMLError) -> RackfitError:
+def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> RackfitError:
     line = error.problem_mark.line + 1 if error.problem_mark else None
     if "maximum nesting depth" in str(error.problem):  # libyaml's own limit, met while it looks ahead
         return too_deep(line)
     cause = f"invalid YAML: {error.problem}"
     if error.context and error.context_mark:
         cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
+    if pasted := _NO_BREAK_SPACE.search(text):
+        pasted_line = text.count("\n", 0, pasted.end()) + 1
+        cause += f"; line {pasted_line} has a no-break space where YAML needs a plain one"
     return unreadable(cause, line)

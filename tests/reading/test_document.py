@@ -95,6 +95,10 @@ def test_unreadable_documents_name_line_and_cause(text, start):
     assert error.faults == [Fault("", error.detail)]
 
 
+def test_a_pasted_no_break_space_is_named():
+    assert "line 1 has a no-break space" in refusal("a:\xa01\nb: 2").detail
+
+
 @pytest.mark.parametrize("prefix", ["", "--- "], ids=["json", "yaml"])
 def test_nesting_is_limited(prefix):
     deepest = "[" * limits.NESTING + "]" * limits.NESTING

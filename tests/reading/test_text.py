@@ -41,6 +41,7 @@ def test_western_windows_text_is_read_with_a_warning(text):
         ("Москва", "cp1251"),
         ("Łódź", "cp1250"),
         ("Wrocław", "cp1250"),
+        ("Dvořák", "cp1250"),
         ("Αθήνα", "cp1253"),
         ("東京サーバー", "cp932"),
         ("北京", "gbk"),
@@ -55,7 +56,8 @@ def test_other_code_pages_must_be_named(text, encoding):
 
 
 def test_a_mix_of_utf8_and_a_code_page_is_refused():
-    assert "not UTF-8" in refusal("Zürich\n".encode() + "Zürich".encode("cp1252")).detail
+    error = refusal("Zürich\n".encode() + "Zürich".encode("cp1252"))
+    assert error.detail == "line 2: a byte on this line is not UTF-8, though other text in the file is"
 
 
 def test_a_byte_order_mark_overrides_the_option():
