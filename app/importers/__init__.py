@@ -1,0 +1,1 @@
+"""Topologies and applications made from the files that a site already has."""

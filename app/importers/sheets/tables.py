@@ -1,0 +1,143 @@
+"""Finds the table in a CSV file: its separator, its header and its rows."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from app import limits
+from app.importers.context import Context
+from app.importers.sheets.headers import Column, Shape, read_column, shape_of
+from app.importers.sources import Place, Source, quoted
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 30  # rows that are not blank
+_MOST_COLUMNS = limits.INSTANCES + 1
+_TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports stop a spreadsheet from turning 010 into 10
+_TOTALS = {"total", "totals", "grand total", "sum"}
+_CORNER = re.compile(r"|(?:from|source|src)\W+(?:to|target|destination|dst)", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    place: Place
+    cells: list[str]
+
+
+class Table(NamedTuple):
+    place: Place  # of the header
+    shape: Shape
+    separator: str
+    columns: list[Column]
+    rows: list[Row]  # each with a cell for every column
+
+
+class _Header(NamedTuple):
+    """A row that may be the header. The least one is."""
+
+    doubt: int
+    line: int
+    separator: str
+    shape: Shape
+
+
+def read_table(source: Source, context: Context) -> Table:
+    header = min((found for separator in _SEPARATORS for found in _headers(source, separator)), default=None)
+    if not header:
+        raise Place(source.name).error(
+            "no header was found; expected a name column (servers or components), from and to columns "
+            "(links or traffic), or a matrix with the same names across the top and down the side"
+        )
+    cells = source.text.count(header.separator) + source.text.count("\n")
+    Place(source.name).check_limit(cells, limits.VALUES, "cells")
+    (place, titles), *rows = _rows(source, header.separator, header.line, strict=True)
+    rows = [row for row in rows if row.cells != titles]  # repeated on each page, or by joining files
+    if rows and _is_total(next(filter(None, rows[-1].cells))):
+        context.warn(f"{rows.pop().place}: the row of totals was left out")
+    if not rows:
+        raise place.error("there are no rows below the header")
+    place.check_limit(len(rows) * len(titles), limits.VALUES, "cells")
+    kept = _kept_columns(Row(place, titles), rows, header, context)
+    rows = [Row(row.place, [_cell(row, index) for index in kept]) for row in rows]
+    columns = [read_column(_cell(Row(place, titles), index)) for index in kept]
+    return Table(place, header.shape, header.separator, columns, rows)
+
+
+def _cell(row: Row, index: int) -> str:
+    return row.cells[index] if index < len(row.cells) else ""
+
+
+def _is_total(label: str) -> bool:
+    return label.lower().rstrip(":") in _TOTALS
+
+
+def _rows(source: Source, separator: str, first_line: int, strict: bool) -> Iterator[Row]:
+    """The rows that are neither blank nor comments."""
+    space_after_quote = re.compile(rf'" +(?=[{separator}]|$)')
+    lines = (space_after_quote.sub('"', line) for _, line in islice(source.lines(), first_line - 1, None))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    place = Place(source.name, first_line)
+    try:
+        for count, raw in enumerate(reader):
+            place.check_limit(count, 2 * limits.LINKS, "rows")
+            cells = [_clean(cell) for cell in raw]
+            if any(cells) and not _is_comment(cells):
+                yield Row(place, cells)
+            place = Place(source.name, first_line + reader.line_num)
+    except csv.Error as error:
+        if strict:
+            raise place.error(f"a quotation mark is out of place or never closed ({error})") from None
+
+
+def _clean(cell: str) -> str:
+    text = " ".join(cell.strip().replace("\t", " ").splitlines())
+    formula = _TEXT_FORMULA.fullmatch(text)
+    return formula[1] if formula else text
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A name may begin with #, and # alone heads a column of row numbers."""
+    return cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
+
+
+def _headers(source: Source, separator: str) -> Iterator[_Header]:
+    rows = list(islice(_rows(_opening(source), separator, 1, strict=False), 2 * _HEADER_WITHIN))
+    for index, (place, cells) in enumerate(rows[:_HEADER_WITHIN]):
+        place.check_limit(len(cells), _MOST_COLUMNS, "columns")
+        line, below = place.line or 1, rows[index + 1 :]
+        titles = [cell for cell in cells if cell]
+        side = _first_used_column(below)
+        across = {cell.casefold() for cell in cells[side + 1 :] if cell}
+        mirrored = sum(_cell(row, side).casefold() in across for row in below)
+        shape = shape_of([read_column(title) for title in titles])
+        if shape != "edges" and 2 * mirrored > len(below):
+            yield _Header(0, line, separator, "matrix")
+        elif shape:
+            # One word alone may be a title, and a row of data may hold the word "switch".
+            yield _Header(0 if len(titles) > 1 else 2, line, separator, shape)
+        elif across and below and _CORNER.fullmatch(_cell(rows[index], side)):
+            yield _Header(1, line, separator, "matrix")
+
+
+def _opening(source: Source) -> Source:
+    return Source(source.name, source.text[: 1 << 20])
+
+
+def _first_used_column(rows: Iterable[Row]) -> int:
+    return min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+
+
+def _kept_columns(titles: Row, rows: list[Row], header: _Header, context: Context) -> list[int]:
+    kept = [index for index, title in enumerate(titles.cells) if title]
+    for row in rows:
+        if surplus := next(filter(None, row.cells[kept[-1] + 1 :]), None):
+            raise row.place.error(
+                f"{quoted(surplus)} is beyond the last column; a value with {header.separator!r} needs quotes"
+            )
+    if header.shape == "matrix":
+        side = _first_used_column(rows)
+        kept = [side, *(index for index in kept if index > side and not _is_total(titles.cells[index]))]
+    for index in sorted(set(range(kept[-1])).difference(kept)):
+        if any(_cell(row, index) for row in rows):
+            context.warn(f"{titles.place}: column {index + 1} has no header, so it was left out")
+    return kept

@@ -1,0 +1,1 @@
+"""Slurm's topology.conf, and the node lines of slurm.conf."""

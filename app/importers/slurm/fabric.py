@@ -1,0 +1,83 @@
+"""Slurm's switches and blocks as a topology."""
+
+from app.importers.context import Context
+from app.importers.draft import Draft
+from app.importers.slurm.hostlists import HostLists
+from app.importers.slurm.nodes import Nodes
+from app.importers.slurm.statements import Statement, read_statements
+from app.importers.sources import Place, Source, invalid, quoted, some_of
+from app.schemas.document import suggestion
+from app.schemas.topology import Topology
+
+# `scontrol show topology` adds the last three.
+_KEYS = ("SwitchName", "BlockName", "Nodes", "Switches", "LinkSpeed", "Level", "BlockIndex", "BlockSize")
+_FOLDED_KEYS = {key.lower() for key in _KEYS}
+_NO_CAPACITY = "Slurm's files give no link capacities (LinkSpeed has no unit)"
+
+
+def import_slurm(sources: list[Source], context: Context) -> Draft:
+    draft = Draft(Topology)
+    host_lists = HostLists()
+    nodes = Nodes(host_lists)
+    switches: list[Statement] = []
+    for statement in read_statements(sources, context):
+        settings = statement.settings
+        if "nodename" in settings:
+            nodes.define(statement)
+        elif "downnodes" in settings:
+            nodes.mark_down(statement)
+        elif "clustername" in settings:
+            draft.name = settings["clustername"]
+        else:
+            draft.add("switches", statement.place, {"name": _switch_name(statement, context)})
+            switches.append(statement)
+    servers = _add_links(draft, switches, host_lists, context)
+    if not servers:
+        files = some_of([source.name for source in sources])
+        raise invalid(f"no SwitchName or BlockName line in {files} lists any Nodes; give topology.conf too")
+    for name, place in servers.items():
+        draft.add("servers", place, nodes.server(name))
+    if unlinked := [name for name in nodes.described if name not in servers]:
+        context.warn(f"nodes that are on no switch were left out: {some_of(unlinked)}")
+    if nodes.described and (bare := [name for name in servers if name not in nodes.described]):
+        context.warn(f"nodes without a NodeName line have no attributes or resources: {some_of(bare)}")
+    return draft
+
+
+def _switch_name(statement: Statement, context: Context) -> str:
+    place, settings = statement
+    for key in settings:
+        if key not in _FOLDED_KEYS:
+            raise place.error(f"unknown key {quoted(key)}{suggestion(key, _KEYS, cutoff=0.7)}")
+    if ("switchname" in settings) == ("blockname" in settings):
+        raise place.error("the line needs either SwitchName or BlockName; if it continues one, end that with \\")
+    if "linkspeed" in settings:
+        context.warn("LinkSpeed has no unit, so it was ignored")
+    if "blockname" in settings:
+        context.warn("each block became one switch; nothing joins the blocks, so no traffic can pass between them")
+    return settings.get("switchname", settings.get("blockname", ""))
+
+
+def _add_links(
+    draft: Draft, switches: list[Statement], host_lists: HostLists, context: Context
+) -> dict[str, Place]:
+    """Returns the servers, each with the line that first lists it."""
+    known = draft.names("switches")
+    servers: dict[str, Place] = {}
+    joined: set[frozenset[str]] = set()
+    for switch, (place, settings) in zip(draft.entries["switches"], switches, strict=True):
+        parent = switch["name"]
+        # Above level 0, scontrol lists every node below the switch, not only those cabled to it.
+        own_nodes = settings.get("nodes", "") if settings.get("level", "0") == "0" else ""
+        for node in host_lists.expand(own_nodes, place):
+            servers.setdefault(node, place)
+            mbps = context.capacities.give(place, False, _NO_CAPACITY)
+            draft.add("links", place, {"from": node, "to": parent, "mbps": mbps})
+        for child in host_lists.expand(settings.get("switches", ""), place):
+            if child not in known:
+                raise place.error(f"there is no switch {quoted(child)}{suggestion(child, known, cutoff=0.7)}")
+            if (ends := frozenset((child, parent))) not in joined:  # two switches may list each other
+                joined.add(ends)
+                mbps = context.capacities.give(place, True, _NO_CAPACITY)
+                draft.add("links", place, {"from": child, "to": parent, "mbps": mbps})
+    return servers

@@ -1,0 +1,71 @@
+"""The syntax that Slurm's configuration files share: lines of Key=Value."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from app.importers.context import Context
+from app.importers.sources import Place, Source, quoted
+
+_COMMENT = re.compile(r"(?<!\\)#.*")
+_SETTING = re.compile(r'\s*+([\w.]++)\s*+[-+*/]?=(?:\s*+"([^"]*+)"|(?!\s++\w++=)\s*+((?:\[[^\[\]=]*+\]|\S)*+)|)')
+_INCLUDE = re.compile(r"include\s+(\S.*)", re.IGNORECASE)
+# Other lines of slurm.conf hold commands and free text, which need not be understood.
+_OF_INTEREST = re.compile(r"\b(?:nodes|switches|(?:cluster|node|switch|block)name|downnodes)\s*=", re.IGNORECASE)
+_GROUP_OF_NODES = re.compile(r"\b(?:partitionname|nodeset)\s*=", re.IGNORECASE)
+_ANY_SETTING = re.compile(r"[\w.]+\s*[-+*/]?=")
+
+
+class Statement(NamedTuple):
+    place: Place
+    settings: dict[str, str]  # keys in lower case
+
+
+def read_statements(sources: list[Source], context: Context) -> Iterator[Statement]:
+    given = {_base_name(source.name) for source in sources}
+    for source in sources:
+        for place, line in _logical_lines(source):
+            if include := _INCLUDE.fullmatch(line):
+                if _base_name(include[1]) not in given:
+                    context.warn(f"{place}: {quoted(include[1])} is not read unless it is given as a file too")
+            elif not _is_other_setting(line):
+                yield Statement(place, _read_settings(line, place))
+
+
+def _is_other_setting(line: str) -> bool:
+    return bool(_ANY_SETTING.match(line) and (_GROUP_OF_NODES.search(line) or not _OF_INTEREST.search(line)))
+
+
+def _base_name(path: str) -> str:
+    return path.strip('"').rpartition("/")[2]
+
+
+def _logical_lines(source: Source) -> Iterator[tuple[Place, str]]:
+    """Lines without their comments, each joined to the next where it ends in a backslash."""
+    pieces: list[str] = []
+    # The empty line at the end closes a last line that is continued.
+    for number, raw in Source(source.name, source.text + "\n\n").lines():
+        line = _COMMENT.sub("", raw).rstrip()
+        # After a comma, the next line's indentation does not end the value.
+        pieces.append((line.lstrip() if pieces and pieces[-1].endswith(",") else line).removesuffix("\\"))
+        if not line.endswith("\\"):
+            if joined := "".join(pieces).strip():
+                yield Place(source.name, number - len(pieces) + 1), joined
+            pieces = []
+
+
+def _read_settings(line: str, place: Place) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    position = 0
+    while position < len(line):
+        setting = _SETTING.match(line, position)
+        if not setting:
+            raise place.error(
+                f"expected Key=Value, as in topology.conf, but found {quoted(line[position:].strip())}"
+            )
+        key = setting[1].lower()
+        if key in settings:
+            raise place.error(f"{quoted(setting[1])} is given twice")
+        settings[key] = setting[2] or setting[3] or ""
+        position = setting.end()
+    return settings

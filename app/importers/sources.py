@@ -1,0 +1,51 @@
+"""Input files, and errors that point into them."""
+
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from app.errors import Code, Fault, RackfitError
+
+_EXAMPLES = 3
+
+
+class Place(NamedTuple):
+    file: str
+    line: int | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}, line {self.line}"
+
+    def error(self, cause: str, code: Code = Code.INVALID_INPUT) -> RackfitError:
+        return invalid(f"{self}: {cause}", code)
+
+    def check_limit(self, count: int, limit: int, what: str) -> None:
+        if count > limit:
+            raise self.error(f"past the limit of {limit:,} {what}", Code.LIMIT_EXCEEDED)
+
+
+class Source(NamedTuple):
+    name: str
+    text: str
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line with its number and its line feed, one at a time: a list of them all could be huge."""
+        start = number = 0
+        while start < len(self.text):
+            end = self.text.find("\n", start) + 1 or len(self.text)
+            number += 1
+            yield number, self.text[start:end]
+            start = end
+
+
+def invalid(detail: str, code: Code = Code.INVALID_INPUT) -> RackfitError:
+    return RackfitError(code, detail, [Fault("", detail)])
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:60] + "...")
+
+
+def some_of(names: Collection[str]) -> str:
+    shown = ", ".join(map(quoted, islice(names, _EXAMPLES)))
+    return shown + (f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else "")
