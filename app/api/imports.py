@@ -1,0 +1,125 @@
+"""POST /v1/imports/{format}: the importers over HTTP."""
+
+import json
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import orjson
+from fastapi import APIRouter, Path, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+
+from app.api.dependencies import Db
+from app.errors import Code
+from app.importers.convert import convert
+from app.importers.options import HELP, DecimalMark, Format, Kind, Options
+from app.importers.sources import invalid
+from app.schemas.application import Application
+from app.schemas.topology import Topology
+from app.store import applications, topologies
+from app.store.database import Database
+
+router = APIRouter(tags=["Import"])
+
+_WARNINGS = "Rackfit-Warnings"
+_WARNINGS_BYTES = 3000  # proxies commonly allow 4 KiB for all the headers of a response
+_RAW_BODY_NAME = "upload"
+_FILE = {"type": "string", "format": "binary"}
+# Described by hand: with a File parameter, FastAPI would take the raw body of `curl --data-binary` for a form.
+_REQUEST_BODY = {
+    "required": True,
+    "content": {
+        "multipart/form-data": {
+            "schema": {
+                "type": "object",
+                "required": ["files"],
+                "properties": {"files": {"type": "array", "minItems": 1, "items": _FILE}},
+            }
+        },
+        "application/octet-stream": {"schema": _FILE},
+    },
+}
+_ANSWER: dict[str, Any] = {
+    "model": Topology | Application,
+    "headers": {
+        _WARNINGS: {"description": "What was assumed or left out: a JSON list.", "schema": {"type": "string"}}
+    },
+}
+
+
+@router.post(
+    "/v1/imports/{format}",
+    summary="Import Slurm, ibnetdiscover or CSV files",
+    openapi_extra={"requestBody": _REQUEST_BODY},
+    responses={
+        200: {"description": "The document, ready to be stored or edited.", **_ANSWER},
+        201: {"description": "The document, which is now stored.", **_ANSWER},
+    },
+)
+async def import_files(
+    request: Request,
+    db: Db,
+    file_format: Annotated[Format, Path(alias="format")],
+    name: Annotated[str | None, Query(description=HELP["name"])] = None,
+    mbps: Annotated[str | None, Query(description=HELP["mbps"])] = None,
+    uplink_mbps: Annotated[str | None, Query(description=HELP["uplink_mbps"])] = None,
+    encoding: Annotated[str | None, Query(description=HELP["encoding"])] = None,
+    kind: Annotated[Kind | None, Query(description=HELP["kind"])] = None,
+    decimal: Annotated[DecimalMark | None, Query(description=HELP["decimal"])] = None,
+    store: Annotated[bool, Query(description="Store the document too.")] = False,
+) -> Response:
+    """Make a topology, or from CSV an application, out of one or more files.
+
+    Read the `Rackfit-Warnings` response header: it says what was assumed or left out.
+    """
+    files = await _read_files(request)
+    options = Options(name, mbps, uplink_mbps, encoding, kind, decimal)
+    return await run_in_threadpool(_answer, file_format, files, options, db if store else None)
+
+
+async def _read_files(request: Request) -> list[tuple[str, bytes]]:
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        return [(_RAW_BODY_NAME, await request.body())]
+    try:
+        form = await request.form()
+    except HTTPException as error:
+        raise invalid(f"the upload cannot be read: {error.detail}", Code.MALFORMED_DOCUMENT) from None
+    try:
+        files = []
+        for field, part in form.multi_items():
+            if not isinstance(part, UploadFile):
+                raise invalid(f"the form field {field[:40]!r} is not a file; options go in the query string")
+            files.append((part.filename or _RAW_BODY_NAME, await part.read()))
+        return files
+    finally:
+        await form.close()
+
+
+def _answer(
+    file_format: Format, files: list[tuple[str, bytes]], options: Options, db: Database | None
+) -> Response:
+    document, warnings = convert(file_format, files, options)
+    headers = {_WARNINGS: _as_header(warnings)} if warnings else {}
+    if db is not None:
+        headers["Location"] = _store(db, document)
+    return Response(orjson.dumps(document.to_json()), 200 if db is None else 201, headers, "application/json")
+
+
+def _store(db: Database, document: Topology | Application) -> str:
+    """Returns the stored document's path."""
+    if isinstance(document, Topology):
+        topologies.create(db, document)
+        return f"/v1/topologies/{quote(document.name)}"
+    applications.create(db, document)
+    return f"/v1/applications/{quote(document.name)}"
+
+
+def _as_header(warnings: list[str]) -> str:
+    """As ASCII JSON, since names may be in any script."""
+    shown = list(warnings)
+    header = json.dumps(shown)
+    while len(header) > _WARNINGS_BYTES:
+        shown.pop()
+        header = json.dumps([*shown, f"and {len(warnings) - len(shown)} more; rackfit import prints them all"])
+    return header
