@@ -41,10 +41,15 @@ class Document(BaseModel):
         return self.model_dump(exclude_unset=True)
 
 
-def suggestion(word: str, known: Collection[str], cutoff: float = 0.5) -> str:
+def nearest_name(word: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:
     by_folded = {name.casefold(): name for name in islice(known, _SUGGEST_AMONG)}
-    close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
-    return f"; did you mean {by_folded[close[0]]!r}?" if close else ""
+    close = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[close[0]] if close else None
+
+
+def suggestion(word: str, known: Collection[str], cutoff: float = 0.5) -> str:
+    close = nearest_name(word, known, cutoff)
+    return f"; did you mean {close!r}?" if close else ""
 
 
 def duplicates(named: Iterable[tuple[Path, str]]) -> Iterator[Fault]:

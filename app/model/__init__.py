@@ -1,0 +1,1 @@
+"""The problem as integers and arrays. Bandwidths and amounts count thousandths."""

@@ -1,0 +1,83 @@
+"""Server attributes, held by column, and the matching of value sets."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from app.model.arrays import NONE, Bools, Floats, Ints
+
+# Text that is a number in quotes. "010" is a name.
+_NUMERAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+
+
+def members(value_set: Any) -> list[Any]:
+    return value_set if isinstance(value_set, list) else [value_set]
+
+
+def _identity(member: Any) -> object:
+    if isinstance(member, str):
+        return member.casefold()
+    if isinstance(member, dict):
+        return member.get("min"), member.get("max")
+    return (member,) if isinstance(member, bool) else member  # True must not equal 1
+
+
+def spans(value_set: Any) -> Iterator[tuple[float, float, bool]]:
+    """The numbers in a value set as (low, high, was written as text)."""
+    for member in members(value_set):
+        if isinstance(member, dict):
+            yield member.get("min", -math.inf), member.get("max", math.inf), False
+        elif isinstance(member, str):
+            if _NUMERAL.fullmatch(member):
+                yield float(member), float(member), True
+        elif not isinstance(member, bool):
+            yield member, member, False
+
+
+@dataclass(eq=False)
+class Attribute:
+    values: list[Any]  # the distinct value sets
+    codes: Ints  # for each server, an index into `values`, or NONE
+
+    @cached_property
+    def _holders(self) -> dict[object, list[int]]:
+        holders = defaultdict(list)
+        for code, value_set in enumerate(self.values):
+            for identity in dict.fromkeys(map(_identity, members(value_set))):
+                holders[identity].append(code)
+        return dict(holders)
+
+    @cached_property
+    def _spans(self) -> Floats:
+        rows = [(code, *span) for code, value_set in enumerate(self.values) for span in spans(value_set)]
+        return np.array(rows, np.float64).reshape(-1, 4).T
+
+    def matches(self, wanted: Any, servers: Ints) -> Bools:
+        """Whether each server's value set has a value in common with `wanted`."""
+        hit = np.zeros(len(self.values) + 1, np.bool_)  # the last entry answers for NONE
+        for member in members(wanted):
+            hit[self._holders.get(_identity(member), [])] = True
+        codes, lows, highs, are_text = self._spans
+        for low, high, is_text in spans(wanted):
+            # Two texts compare as text, so that versions "3.1" and "3.10" stay distinct.
+            overlap = (lows <= high) & (low <= highs) & (are_text * is_text == 0)
+            hit[codes[overlap].astype(np.int64)] = True
+        return hit[self.codes[servers]]
+
+    @cached_property
+    def domains(self) -> Ints:
+        """For each server a row that numbers its values, padded with NONE."""
+        width = max(len(members(value_set)) for value_set in self.values)
+        table = np.full((len(self.values) + 1, width), NONE)
+        used = [0] * len(self.values)
+        for domain, codes in enumerate(self._holders.values()):
+            for code in codes:
+                table[code, used[code]] = domain
+                used[code] += 1
+        return table[self.codes]

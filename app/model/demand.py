@@ -1,0 +1,178 @@
+"""Workloads expanded to instances and the traffic between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import UNLIMITED, Bools, Ints, ints, min_by, sum_at, sum_by
+from app.model.fabric import SLOTS
+from app.schemas.application import Component, File, Workload
+from app.schemas.quantities import to_units
+
+
+class Group(NamedTuple):
+    """The instances of one component."""
+
+    owner: int  # which workload
+    application: str
+    component: Component
+    instances: range
+
+    def __str__(self) -> str:
+        return repr(self.component.name)
+
+
+class OwnedFile(NamedTuple):
+    owner: int
+    application: str
+    file: File
+
+
+class Pairs(NamedTuple):
+    """Directed traffic between instances, one entry for each pair."""
+
+    source: Ints
+    target: Ints
+    amount: Ints
+    max_hops: Ints
+
+
+class Accesses(NamedTuple):
+    instance: Ints
+    file: Ints
+    read: Ints
+    write: Ints
+
+
+@dataclass(eq=False)
+class Demand:
+    """Several workloads are solved together when a job moves more than one placement."""
+
+    workloads: Sequence[Workload]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        groups, first = [], 0
+        for owner, workload in enumerate(self.workloads):
+            for (application, _), component in workload.components().items():
+                groups.append(Group(owner, application, component, range(first, first + component.replicas)))
+                first += component.replicas
+        return groups
+
+    @cached_property
+    def files(self) -> list[OwnedFile]:
+        return [
+            OwnedFile(owner, application.name, file)
+            for owner, workload in enumerate(self.workloads)
+            for application in workload.applications
+            for file in application.files
+        ]
+
+    @property
+    def size(self) -> int:
+        return len(self.group_of)
+
+    @cached_property
+    def group_of(self) -> Ints:
+        return np.repeat(np.arange(len(self.groups)), ints(len(group.instances) for group in self.groups))
+
+    @cached_property
+    def owner_of(self) -> Ints:
+        return ints(group.owner for group in self.groups)[self.group_of]
+
+    @cached_property
+    def keys(self) -> list[tuple[str, str, int]]:
+        """Each instance as (application, component, replica)."""
+        return [
+            (g.application, g.component.name, replica) for g in self.groups for replica in range(len(g.instances))
+        ]
+
+    @cached_property
+    def resources(self) -> list[str]:
+        return list(dict.fromkeys(name for group in self.groups for name in group.component.resources))
+
+    @cached_property
+    def needs(self) -> Ints:
+        """By instance: its slots, then its amount of each resource."""
+        rows = [
+            [1 if wanted else SLOTS, *(to_units(wanted.get(name, 0)) for name in self.resources)]
+            for wanted in (group.component.resources for group in self.groups)
+        ]
+        return np.array(rows, np.int64)[self.group_of]
+
+    @cached_property
+    def is_whole(self) -> Bools:
+        is_whole: Bools = self.needs[:, 0] == SLOTS
+        return is_whole
+
+    @cached_property
+    def file_sizes(self) -> Ints:
+        return ints(to_units(owned.file.size_gb) for owned in self.files)
+
+    @cached_property
+    def _instances(self) -> dict[tuple[int, str, str], range]:
+        return {(group.owner, group.application, group.component.name): group.instances for group in self.groups}
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        rows = [
+            (sources.start, len(sources), targets.start, len(targets), to_units(flow.mbps), hops)
+            for owner, workload in enumerate(self.workloads)
+            for source, target, flow in workload.flows()
+            for sources, targets in [(self._instances[owner, *source], self._instances[owner, *target])]
+            for hops in [UNLIMITED if flow.max_hops is None else flow.max_hops]
+            if flow.mbps or flow.max_hops is not None
+        ]
+        first_source, sources, first_target, targets, amount, max_hops = np.array(rows, np.int64).reshape(-1, 6).T
+        row, offset = _expand(sources * targets)
+        source, target = first_source[row] + offset // targets[row], first_target[row] + offset % targets[row]
+        row, keys = row[source != target], (source * self.size + target)[source != target]
+        distinct, totals = sum_by(keys, amount[row])
+        return Pairs(*np.divmod(distinct, max(1, self.size)), totals, min_by(keys, max_hops[row]))
+
+    @cached_property
+    def accesses(self) -> Accesses:
+        file_index = {(owned.owner, owned.application, owned.file.name): i for i, owned in enumerate(self.files)}
+        rows = [
+            (
+                users.start,
+                len(users),
+                file_index[owner, app.name, io.file],
+                to_units(io.read_mbps),
+                to_units(io.write_mbps),
+            )
+            for owner, workload in enumerate(self.workloads)
+            for app in workload.applications
+            for io in app.io
+            for users in [self._instances[owner, app.name, io.component]]
+            if io.read_mbps or io.write_mbps
+        ]
+        first, counts, file, read, write = np.array(rows, np.int64).reshape(-1, 5).T
+        row, offset = _expand(counts)
+        keys = (first[row] + offset) * len(self.files) + file[row]
+        distinct, reads = sum_by(keys, read[row])
+        return Accesses(*np.divmod(distinct, max(1, len(self.files))), reads, sum_by(keys, write[row])[1])
+
+    @cached_property
+    def is_apart(self) -> Bools:
+        """By pair: whether its ends can never share a server."""
+        return self.is_whole[self.pairs.source] | self.is_whole[self.pairs.target]
+
+    @cached_property
+    def server_load(self) -> dict[str, tuple[Ints, Ints]]:
+        """By network and instance, what is sure to leave and to enter its server: TO and TI, or its I/O."""
+        pairs, io = self.pairs, self.accesses
+        apart = pairs.amount * self.is_apart
+        return {
+            "lan": (sum_at(pairs.source, apart, self.size), sum_at(pairs.target, apart, self.size)),
+            "san": (sum_at(io.instance, io.write, self.size), sum_at(io.instance, io.read, self.size)),
+        }
+
+
+def _expand(counts: Ints) -> tuple[Ints, Ints]:
+    """For `counts[row]` copies of each row: the row and the number of the copy."""
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]

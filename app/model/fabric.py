@@ -1,0 +1,169 @@
+"""A topology compiled to arrays.
+
+Everything that can be reserved is an account, and everything that can fail is an element. Each is
+numbered within one fabric and named across fabrics, so reservations outlive a reordered topology.
+"""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import NONE, Bools, Ints
+from app.model.attributes import Attribute
+from app.model.network import Network
+from app.model.wiring import Wiring
+from app.schemas.topology import NetworkName, ServerState
+
+NETWORKS: tuple[NetworkName, ...] = ("lan", "san")
+STATES: tuple[ServerState, ...] = ("up", "maintenance", "down")
+UP, MAINTENANCE, DOWN = range(3)
+
+# A whole-server instance takes all of a server's slots and a sharing one takes one, which makes
+# "whole and empty" one more sum that must fit.
+SLOTS = 1_000_000
+
+
+class Account(NamedTuple):
+    """`server` (its slots), `resource` (server, resource), `lan` or `san` (from, to), or `device`."""
+
+    kind: str
+    name: str
+    part: str = ""
+
+    def __str__(self) -> str:
+        if self.kind in NETWORKS:
+            return f"the {self.kind.upper()} link from {self.name!r} to {self.part!r}"
+        return f"{self.part} on {self.name!r}" if self.kind == "resource" else f"{self.kind} {self.name!r}"
+
+
+class Element(NamedTuple):
+    """`server`, `switch`, or a `lan` or `san` link with its ends in sorted order."""
+
+    kind: str
+    name: str
+    peer: str = ""
+
+
+def link_element(network: str, one: str, other: str) -> Element:
+    return Element(network, *sorted((one, other)))
+
+
+@dataclass(eq=False)
+class Fabric:
+    name: str
+    networks: dict[NetworkName, Network]
+    attributes: dict[str, Attribute]
+    resources: list[str]
+    capacity: Ints  # by account: slots, each resource, LAN arcs, SAN arcs, devices
+    states: Ints  # by element, as the document gave them: servers, then each network's switches and links
+    _wirings: dict[NetworkName, Wiring] = field(default_factory=dict)
+
+    @property
+    def lan(self) -> Network:
+        return self.networks["lan"]
+
+    @property
+    def san(self) -> Network:
+        return self.networks["san"]
+
+    @property
+    def server_count(self) -> int:
+        return self.lan.server_count
+
+    @cached_property
+    def servers(self) -> list[str]:
+        return self.lan.names[: self.server_count]
+
+    @cached_property
+    def devices(self) -> list[str]:
+        return self.san.names[self.server_count : self.san.endpoint_count]
+
+    def server(self, name: str) -> int:
+        node = self.lan.index.get(name, NONE)
+        return node if node < self.server_count else NONE
+
+    def device(self, name: str) -> int:
+        node = self.san.index.get(name, NONE) if self.devices else NONE
+        return node - self.server_count if self.server_count <= node < self.san.endpoint_count else NONE
+
+    @cached_property
+    def accounts(self) -> dict[str, slice]:
+        sizes = {"server": self.server_count, "resource": self.server_count * len(self.resources)}
+        return _slices(sizes | {"lan": len(self.lan.tail), "san": len(self.san.tail), "device": len(self.devices)})
+
+    @cached_property
+    def elements(self) -> dict[str, slice]:
+        sizes = {"server": self.server_count}
+        for name, network in self.networks.items():
+            sizes |= {f"{name}_switch": network.size - network.endpoint_count, name: len(network.tail) // 2}
+        return _slices(sizes)
+
+    def resource_start(self, resource: str) -> int:
+        """The account of the resource on server 0, or NONE if no server has it."""
+        return self.server_count * (1 + self.resources.index(resource)) if resource in self.resources else NONE
+
+    def account_index(self, account: Account) -> int:
+        kind, name, part = account
+        start = self.resource_start(part) if kind == "resource" else self.accounts[kind].start
+        if kind in NETWORKS:
+            offset = self.networks[kind].arc(name, part)
+        else:
+            offset = self.device(name) if kind == "device" else self.server(name)
+        return NONE if NONE in (start, offset) else start + offset
+
+    def account(self, index: int) -> Account:
+        kinds = list(self.accounts)
+        kind = kinds[bisect_right(kinds, index, key=lambda kind: self.accounts[kind].stop)]
+        offset = index - self.accounts[kind].start
+        if kind in NETWORKS:
+            return Account(kind, *self.networks[kind].ends(offset))
+        if kind == "resource":
+            resource, server = divmod(offset, self.server_count)
+            return Account(kind, self.servers[server], self.resources[resource])
+        return Account(kind, (self.devices if kind == "device" else self.servers)[offset])
+
+    def element_index(self, element: Element) -> int:
+        kind, name, peer = element
+        if kind == "server":
+            return self.server(name)
+        for network_name, network in self.networks.items():
+            if kind == network_name and (arc := network.arc(name, peer)) != NONE:
+                return int(self.elements[kind].start + arc // 2)
+            if kind == "switch" and (node := network.index.get(name, NONE)) >= network.endpoint_count:
+                return int(self.elements[f"{network_name}_switch"].start + node - network.endpoint_count)
+        return NONE
+
+    def usable_arcs(self, name: NetworkName, states: Ints) -> Bools:
+        network = self.networks[name]
+        node_up = np.append(
+            np.ones(network.endpoint_count, np.bool_), states[self.elements[f"{name}_switch"]] == UP
+        )
+        usable: Bools = (
+            np.repeat(states[self.elements[name]] == UP, 2) & node_up[network.tail] & node_up[network.head]
+        )
+        return usable
+
+    def wiring(self, name: NetworkName, states: Ints) -> Wiring:
+        """Kept between requests, since switches and links seldom change state."""
+        usable = self.usable_arcs(name, states)
+        wiring = self._wirings.get(name)
+        if wiring is None or not np.array_equal(wiring.usable, usable):
+            wiring = self._wirings[name] = Wiring(self.networks[name], usable)
+        return wiring
+
+    def domains(self, by: str) -> Ints:
+        """For each server a row of the spread domains that it counts toward, padded with NONE."""
+        if by == "server":
+            return np.arange(self.server_count)[:, None]
+        if by == "switch":
+            return self.lan.server_switches
+        return self.attributes[by].domains if by in self.attributes else np.full((self.server_count, 1), NONE)
+
+
+def _slices(sizes: dict[str, int]) -> dict[str, slice]:
+    stops = accumulate(sizes.values())
+    return {kind: slice(stop - size, stop) for (kind, size), stop in zip(sizes.items(), stops, strict=True)}

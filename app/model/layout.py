@@ -1,0 +1,103 @@
+"""An answer: a server for each instance, a device for each file, and a route for each stream."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from app.model.arrays import NONE, UNLIMITED, Ints, filled, ints, joined, min_by, sum_by
+from app.model.demand import Demand
+from app.model.fabric import NETWORKS, Account, Fabric
+from app.schemas.topology import NetworkName
+
+
+class Streams(NamedTuple):
+    """The traffic between endpoints of one network, sorted by commodity.
+
+    A commodity is all that one workload sends from one endpoint. A stream with a hop limit is a commodity
+    of its own, so that its paths can be told from the others.
+    """
+
+    commodity: Ints
+    source: Ints
+    sink: Ints
+    amount: Ints
+    max_hops: Ints
+
+
+class Routes(NamedTuple):
+    commodity: Ints
+    arc: Ints
+    amount: Ints
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(filled(0), filled(0), filled(0))
+
+
+def commodity_key(owner: Ints, source: Ints, only_sink: Ints, nodes: int) -> Ints:
+    return (owner * nodes + source) * (nodes + 1) + only_sink + 1
+
+
+def commodity_parts(commodity: Ints, nodes: int) -> tuple[Ints, Ints, Ints]:
+    """The owner, the source and the only sink (or NONE)."""
+    rest, only_sink = np.divmod(commodity, nodes + 1)
+    return rest // nodes, rest % nodes, only_sink - 1
+
+
+def streams(fabric: Fabric, demand: Demand, network: NetworkName, servers: Ints, devices: Ints) -> Streams:
+    if network == "lan":
+        source, target, amount, max_hops = demand.pairs
+        owner, source, sink = demand.owner_of[source], servers[source], servers[target]
+    else:
+        io = demand.accesses
+        server, device = servers[io.instance], fabric.server_count + devices[io.file]
+        owner = np.tile(demand.owner_of[io.instance], 2)
+        source, sink, amount = np.append(server, device), np.append(device, server), np.append(io.write, io.read)
+        max_hops = filled(len(amount), UNLIMITED)
+    nodes = fabric.networks[network].size
+    is_limited = max_hops < UNLIMITED
+    kept = (source != sink) & ((amount > 0) | is_limited)
+    commodities, commodity = np.unique(
+        commodity_key(owner, source, np.where(is_limited, sink, NONE), nodes)[kept], return_inverse=True
+    )
+    keys = commodity * nodes + sink[kept]
+    distinct, totals = sum_by(keys, amount[kept])
+    commodity = commodities[distinct // nodes]
+    return Streams(
+        commodity, commodity_parts(commodity, nodes)[1], distinct % nodes, totals, min_by(keys, max_hops[kept])
+    )
+
+
+@dataclass(eq=False)
+class Layout:
+    servers: Ints
+    devices: Ints
+    routes: dict[NetworkName, Routes]
+
+    def of_owner(self, fabric: Fabric, demand: Demand, owner: int) -> "Layout":
+        """The part of one workload, as if it had been solved alone."""
+        routes = {}
+        for network, (commodity, arc, amount) in self.routes.items():
+            nodes = fabric.networks[network].size
+            owners, source, only_sink = commodity_parts(commodity, nodes)
+            own = owners == owner
+            routes[network] = Routes(
+                commodity_key(0 * owners, source, only_sink, nodes)[own], arc[own], amount[own]
+            )
+        file_owners = ints(owned.owner for owned in demand.files)
+        return Layout(self.servers[demand.owner_of == owner], self.devices[file_owners == owner], routes)
+
+    def usage(self, fabric: Fabric, demand: Demand) -> tuple[Ints, Ints]:
+        """The accounts that the layout draws on, and how much of each."""
+        starts = [0, *map(fabric.resource_start, demand.resources)]
+        parts = [(start + self.servers, demand.needs[:, i]) for i, start in enumerate(starts) if start != NONE]
+        parts += [(fabric.accounts[n].start + self.routes[n].arc, self.routes[n].amount) for n in NETWORKS]
+        parts.append((fabric.accounts["device"].start + self.devices, demand.file_sizes))
+        accounts, amounts = sum_by(joined(index for index, _ in parts), joined(amount for _, amount in parts))
+        return accounts[amounts > 0], amounts[amounts > 0]
+
+    def holdings(self, fabric: Fabric, demand: Demand) -> Counter[Account]:
+        accounts, amounts = self.usage(fabric, demand)
+        return Counter(dict(zip(map(fabric.account, accounts.tolist()), amounts.tolist(), strict=True)))

@@ -1,0 +1,74 @@
+"""A fabric at one moment: the state of each element, and what remains of each account."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from app.model.arrays import NONE, Ints, filled
+from app.model.fabric import NETWORKS, STATES, Account, Element, Fabric, link_element
+from app.model.wiring import Wiring
+from app.schemas.topology import NetworkName, ServerState
+
+
+@dataclass(eq=False)
+class Site:
+    fabric: Fabric
+    states: Ints
+    remaining: Ints
+
+    @classmethod
+    def empty(cls, fabric: Fabric) -> Self:
+        return cls(fabric, fabric.states, fabric.capacity)
+
+    @property
+    def server_states(self) -> Ints:
+        return self.states[: self.fabric.server_count]
+
+    @cached_property
+    def wirings(self) -> dict[NetworkName, Wiring]:
+        return {name: self.fabric.wiring(name, self.states) for name in NETWORKS}
+
+    @cached_property
+    def bandwidth(self) -> dict[NetworkName, Ints]:
+        """By arc, what can still be sent: nothing where the link or a switch is down."""
+        return {name: self.left(name) * self.wirings[name].usable for name in NETWORKS}
+
+    @cached_property
+    def server_bandwidth(self) -> dict[NetworkName, tuple[Ints, Ints]]:
+        return {name: self.wirings[name].server_capacity(self.bandwidth[name]) for name in NETWORKS}
+
+    def left(self, kind: str) -> Ints:
+        return self.remaining[self.fabric.accounts[kind]]
+
+    def resource_left(self, resource: str) -> Ints:
+        start, servers = self.fabric.resource_start(resource), self.fabric.server_count
+        return filled(servers, 0) if start == NONE else self.remaining[start : start + servers]
+
+    def credited(self, amounts: Mapping[Account, int], sign: int = 1) -> Self:
+        """The site with the amounts given back, or taken when `sign` is -1."""
+        remaining = self.remaining.copy()
+        for account, amount in amounts.items():
+            remaining[self.fabric.account_index(account)] += sign * amount
+        return replace(self, remaining=remaining)
+
+    def with_states(self, changes: Mapping[Element, ServerState]) -> Self:
+        states = np.copy(self.states)
+        for element, state in changes.items():
+            if (index := self.fabric.element_index(element)) != NONE:
+                states[index] = STATES.index(state)
+        return replace(self, states=states)
+
+    def state(self, element: Element) -> ServerState:
+        index = self.fabric.element_index(element)
+        return "up" if index == NONE else STATES[self.states[index]]
+
+
+def elements_under(account: Account) -> list[Element]:
+    """What a reservation rests on. A link's ends are listed as switches whether or not they are."""
+    kind, name, part = account
+    if kind in NETWORKS:
+        return [link_element(kind, name, part), Element("switch", name), Element("switch", part)]
+    return [Element("server", name)] if kind == "server" else []

@@ -1,0 +1,51 @@
+"""Which servers a component could run on, were it alone: the report's matrix FS (section 5.3)."""
+
+import numpy as np
+
+from app.model.arrays import NONE, Bools, Ints, ints
+from app.model.demand import Demand
+from app.model.fabric import NETWORKS, Fabric
+from app.model.site import Site
+from app.schemas.application import Component
+
+
+def has_attributes(fabric: Fabric, component: Component, servers: Ints) -> Bools:
+    """Condition (a)."""
+    matches = np.ones(len(servers), np.bool_)
+    for name, wanted in component.requires.items():
+        matches &= fabric.attributes[name].matches(wanted, servers) if name in fabric.attributes else False
+    return matches
+
+
+def obeys_rules(fabric: Fabric, component: Component, servers: Ints) -> Bools:
+    allowed = np.ones(len(servers), np.bool_)
+    if component.servers is not None:
+        allowed &= np.isin(servers, ints(map(fabric.server, component.servers)))
+    if component.avoid_servers:
+        allowed &= ~np.isin(servers, ints(map(fabric.server, component.avoid_servers)))
+    for rule in component.spread:
+        allowed &= fabric.domains(rule.by)[servers, 0] != NONE
+    return allowed
+
+
+def suits(fabric: Fabric, component: Component, servers: Ints) -> Bools:
+    return has_attributes(fabric, component, servers) & obeys_rules(fabric, component, servers)
+
+
+def has_room(site: Site, demand: Demand, instance: int, servers: Ints) -> Bools:
+    slots, *amounts = demand.needs[instance].tolist()
+    room: Bools = site.left("server")[servers] >= slots
+    for resource, amount in zip(demand.resources, amounts, strict=True):
+        if amount:
+            room &= site.resource_left(resource)[servers] >= amount
+    return room
+
+
+def has_bandwidth(site: Site, demand: Demand, instance: int, servers: Ints) -> Bools:
+    """Conditions (b) and (c)."""
+    enough = np.ones(len(servers), np.bool_)
+    for network in NETWORKS:
+        for load, capacity in zip(demand.server_load[network], site.server_bandwidth[network], strict=True):
+            if load[instance]:
+                enough &= capacity[servers] >= load[instance]
+    return enough

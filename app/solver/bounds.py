@@ -1,0 +1,68 @@
+"""A bound that needs no search."""
+
+import numpy as np
+
+from app.model.arrays import Ints, grouped, sum_at, sum_by
+from app.model.demand import Demand
+from app.model.wiring import Wiring
+from app.solver.candidates import Candidates
+
+
+def cost_step(demand: Demand) -> int:
+    """On shortest paths, every cost is a multiple of this."""
+    return int(np.gcd.reduce(demand.pairs.amount)) or 1
+
+
+def round_up(cost: int, step: int) -> int:
+    return -(-cost // step) * step
+
+
+def least_hops(wiring: Wiring) -> tuple[int, int]:
+    """The least distance between two servers, and between two that are in different racks."""
+    servers = wiring.network.server_count
+    from_server = wiring.tail < servers
+    if (from_server & (wiring.head < servers)).any():
+        return 1, 1
+    if wiring.degree[:servers].max() > 1:
+        rack_switches = np.unique(
+            wiring.racks[wiring.tail[from_server]] * wiring.network.size + wiring.head[from_server]
+        )
+        if len(np.unique(rack_switches % wiring.network.size)) < len(rack_switches):
+            return 2, 2
+    has_servers = np.zeros(wiring.network.size, np.bool_)
+    has_servers[wiring.head[from_server]] = True
+    return 2, 3 if (has_servers[wiring.tail] & has_servers[wiring.head]).any() else 4
+
+
+def floor(wiring: Wiring, demand: Demand) -> int:
+    """The load on the servers' own links that no placement avoids."""
+    return least_hops(wiring)[0] * int(demand.pairs.amount[demand.is_apart].sum())
+
+
+def crowding_bound(candidates: Candidates) -> int:
+    """Only so many of an instance's peers fit on its server and in its rack; at best, the heaviest do."""
+    demand, wiring = candidates.problem.demand, candidates.problem.site.wirings["lan"]
+    source, target, amount, _ = demand.pairs
+    if not amount.any():
+        return 0
+    keys, weight = sum_by(
+        np.append(source * demand.size + target, target * demand.size + source), np.tile(amount, 2)
+    )
+    instance, peer = np.divmod(keys, demand.size)
+    may_share = ~demand.is_whole[instance] & ~demand.is_whole[peer]
+
+    racks = wiring.racks[candidates.servers]
+    in_rack = sum_at(racks, candidates.most_guests, racks.max() + 1).max()
+    near, far = least_hops(wiring)
+    off_server = weight.sum() - _heaviest(instance[may_share], weight[may_share], candidates.most_guests.max() - 1)
+    off_rack = weight.sum() - _heaviest(instance, weight, in_rack - 1)
+    both_ends = int(near * off_server + (far - near) * off_rack)
+    return round_up(-(-both_ends // 2), cost_step(demand))
+
+
+def _heaviest(instance: Ints, weight: Ints, count: int) -> int:
+    """The sum, over the instances, of each one's `count` largest weights."""
+    by_weight = np.argsort(-weight)
+    start, order = grouped(instance[by_weight], 0)
+    rank = np.arange(len(order)) - start[instance[by_weight][order]]
+    return int(weight[by_weight][order][rank < count].sum())

@@ -1,0 +1,50 @@
+"""The wording and the fields of each kind of cause."""
+
+import json
+from typing import Any
+
+from app.model.demand import Group
+from app.model.fabric import NETWORKS, Fabric
+from app.schemas.quantities import from_units
+from app.schemas.responses import Cause, CauseKind, Rule
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "s")
+
+
+def shown(value_set: Any) -> str:
+    if isinstance(value_set, list):
+        return " or ".join(map(shown, value_set))
+    if isinstance(value_set, dict):
+        words = {"min": "at least", "max": "at most"}
+        return " and ".join(f"{words[end]} {number:g}" for end, number in value_set.items()) or "any number"
+    return json.dumps(value_set, ensure_ascii=False)
+
+
+def about(group: Group, kind: CauseKind, detail: str, **fields: Any) -> Cause:
+    return Cause(kind=kind, detail=detail, application=group.application, component=group.component.name, **fields)
+
+
+def rule_in_the_way(group: Group, rule: Rule, why: str = "", **fields: Any) -> Cause:
+    return about(group, "rule", f"the {rule} rule of {group} cannot be met{why}", rule=rule, **fields)
+
+
+def shortage(fabric: Fabric, account_index: int, units: int, group: Group | None = None) -> Cause:
+    account, short_by = fabric.account(account_index), from_units(units)
+    if account.kind in NETWORKS:
+        detail = f"{account} is short by {short_by} Mbit/s"
+        cause = Cause(kind="link", detail=detail, network=account.kind, source=account.name, to=account.part)
+    elif account.kind == "resource":
+        detail = f"server {account.name!r} is short of {account.part} by {short_by}"
+        cause = Cause(kind="resource", detail=detail, server=account.name, resource=account.part)
+    elif account.kind == "device":
+        cause = Cause(kind="storage", detail=f"{account} is short by {short_by} GB", device=account.name)
+    else:
+        detail, short_by = f"another server like {account.name!r} is needed", 1
+        cause = Cause(kind="server_count", detail=detail, server=account.name)
+    cause.short_by = short_by
+    if group:
+        cause.detail = f"{group} fits nowhere: at best, {cause.detail}"
+        cause.application, cause.component = group.application, group.component.name
+    return cause

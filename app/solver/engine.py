@@ -1,0 +1,162 @@
+"""One solve for the least cost, by the `auto` engine or by a printed model."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from app.model.arrays import UNLIMITED
+from app.model.problem import Problem
+from app.schemas.requests import Formulation, Options
+from app.solver.board import Assignment, Board, Progress, Result
+from app.solver.bounds import crowding_bound, floor
+from app.solver.candidates import Candidates
+from app.solver.formulations import backends, formulate
+from app.solver.formulations.linear import LinearModel, TooLargeError
+from app.solver.obstacles import obstacles
+from app.solver.search.arena import Setup
+from app.solver.search.prover import MOST_ITEMS, Prover
+from app.solver.search.searcher import Searcher
+from app.solver.storage import is_core_edge
+
+THREAD_NAME = "rackfit-solver"
+_JOIN_GRACE_S = 0.15
+_BUILD_SHARE = 0.5  # a solver needs about as long to load a model as Python needs to write it
+_AUTO_BUILD_S = 2.0  # a model that takes longer is too large to help
+
+
+@dataclass(frozen=True)
+class Effort:
+    options: Options
+    deadline: float  # on the monotonic clock
+    progress: Progress | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0, self.deadline - time.monotonic())
+
+    @property
+    def backend(self) -> backends.BackendName:
+        """SCIP handles split flows better, and CP-SAT everything else."""
+        if self.options.backend != "auto":
+            return self.options.backend
+        return "scip" if self.options.formulation == "mcfm" else "cp_sat"
+
+    def share(self, part: float) -> "Effort":
+        return replace(self, deadline=time.monotonic() + part * self.seconds_left)
+
+    def for_any_answer(self) -> "Effort":
+        return Effort(self.options.model_copy(update={"gap": 1}), self.deadline)
+
+
+def minimise_cost(
+    problem: Problem, effort: Effort, start: Assignment | None = None, cutoff: int = UNLIMITED
+) -> Result:
+    candidates = Candidates.of(problem)
+    if obstacles(candidates):
+        return Result(None, UNLIMITED, "checks")
+    board = Board(problem, effort.deadline, effort.options.gap, effort.progress, cutoff)
+    if effort.options.formulation == "auto" and problem.demand.size:
+        return _auto(candidates, board, effort, start)
+    board.prove(floor(problem.site.wirings["lan"], problem.demand))
+    if start is not None:
+        board.offer(start)
+    name = "mcfm" if effort.options.formulation == "auto" else effort.options.formulation
+    _run_threads(
+        board, [lambda: _run_model(name, candidates, board, effort, share=1, build_s=effort.seconds_left)]
+    )
+    return board.result()
+
+
+def _auto(candidates: Candidates, board: Board, effort: Effort, start: Assignment | None) -> Result:
+    board.prove(crowding_bound(candidates))
+    if start is not None:
+        board.offer(start)
+    setup = Setup.of(candidates)
+    searcher = Searcher(setup, board, 2 * effort.options.seed)
+    searcher.begin(start)
+    if board.seconds_left:
+        _run_threads(board, [searcher.run, lambda: _prove(candidates, setup, board, effort)])
+    if board.answer and effort.options.gap < 1:
+        tight = board.check(Searcher(setup, board, seed=0).tightened(board.answer.assignment))
+        if tight:
+            board.keep(tight, board.backend, wins_ties=True)
+    return board.result()
+
+
+def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -> None:
+    """The second thread: branch and bound, then OR-Tools for what that relaxes, then more search."""
+    searcher = Searcher(setup, board, 2 * effort.options.seed + 1)
+    is_exhausted = False
+    if setup.is_whole_fabric and len(candidates.movable) <= MOST_ITEMS:
+        prover = Prover(setup, board)
+        is_exhausted = prover.run(share=0.4)
+        if prover.rejected and board.seconds_left:
+            searcher.repair(prover.rejected)
+
+    wirings = board.problem.site.wirings
+    is_promising = is_exhausted or not board.answer
+    if is_promising or effort.options.backend != "auto" or _is_small(candidates):
+        _run_model("lin1", candidates, board, effort, 0.7 if is_promising else 0.3, _AUTO_BUILD_S, is_reduced=True)
+    if is_promising or _is_small(candidates):
+        if not wirings["lan"].is_tree:
+            flow_effort = replace(effort, options=effort.options.model_copy(update={"formulation": "mcfm"}))
+            _run_model("mcfm", candidates, board, flow_effort, 0.8, _AUTO_BUILD_S)
+        elif len(board.problem.demand.accesses.file) and not is_core_edge(wirings["san"]):
+            _run_model("lin1", candidates, board, effort, 0.8, _AUTO_BUILD_S)
+    searcher.run(is_first=False)
+
+
+def _is_small(candidates: Candidates) -> bool:
+    return len(candidates.movable) * len(candidates.servers) <= 100
+
+
+def _run_model(
+    name: Formulation,
+    candidates: Candidates,
+    board: Board,
+    effort: Effort,
+    share: float,
+    build_s: float,
+    is_reduced: bool = False,
+) -> None:
+    seconds, now = share * board.seconds_left, time.monotonic()
+    if seconds:
+        with contextlib.suppress(TooLargeError):
+            model = LinearModel(now + min(_BUILD_SHARE * seconds, build_s), board.ended)
+            choice = formulate(name, candidates, model, is_reduced)
+            backends.run(effort.backend, choice, board, now + seconds, effort.options.seed)
+
+
+def _run_threads(board: Board, tasks: list[Callable[[], None]]) -> None:
+    """Return when the tasks are done or the board ends, leaving behind a native solver that will not stop."""
+    errors: list[Exception] = []
+
+    def run(task: Callable[[], None]) -> None:
+        try:
+            task()
+        except Exception as error:
+            errors.append(error)
+        unfinished.remove(task)
+        if errors or not unfinished:
+            board.end()
+
+    unfinished = list(tasks)
+    threads = [threading.Thread(target=run, args=(task,), name=THREAD_NAME, daemon=True) for task in tasks]
+    for thread in threads:
+        thread.start()
+    try:
+        board.ended.wait(board.seconds_left)
+    finally:
+        board.end()
+    patience = time.monotonic() + _JOIN_GRACE_S
+    for thread in threads:
+        thread.join(max(0, patience - time.monotonic()))
+    if errors:
+        raise errors[0]
+
+
+def has_stragglers() -> bool:
+    """Whether a native solver is still running, so that the process should be replaced."""
+    return any(thread.name == THREAD_NAME for thread in threading.enumerate())

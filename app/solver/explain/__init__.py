@@ -1,0 +1,95 @@
+"""Why a problem has no answer, and the smallest remedy found.
+
+Each round blames something, applies that remedy and looks again, until the problem is solved or time is up.
+"""
+
+import time
+from dataclasses import replace
+
+from app.model.problem import Problem
+from app.schemas.requests import Options
+from app.schemas.responses import Cause, Explanation
+from app.solver.board import Assignment, Result
+from app.solver.candidates import Candidates
+from app.solver.causes import plural
+from app.solver.engine import Effort, minimise_cost
+from app.solver.explain.overloads import least_overload
+from app.solver.explain.remedies import remedied
+from app.solver.explain.rules import rules_in_the_way
+from app.solver.objectives import fewest_moves
+from app.solver.obstacles import obstacles
+
+_ROUNDS = 8
+_MOST_SECONDS = 3.0
+_SUMMARISED = 2
+
+
+def explain(problem: Problem, result: Result, deadline: float) -> Explanation:
+    effort = Effort(Options(), min(deadline, time.monotonic() + _MOST_SECONDS)).for_any_answer()
+    problem = replace(problem, staying_side=None)
+    causes: list[Cause] = []
+    closest, is_verified = result.closest, False
+    for _ in range(_ROUNDS):
+        found, is_verified, closest = _blame(problem, effort, closest)
+        causes += found
+        relaxed = None if is_verified or not found else remedied(problem, found)
+        if relaxed is None:
+            break
+        problem = relaxed
+        attempt = minimise_cost(problem, effort.share(0.4), closest)
+        closest, is_verified = attempt.closest, attempt.answer is not None
+        if is_verified or not effort.seconds_left:
+            break
+    causes = _merged(causes)
+    return Explanation(summary=_summary(result, causes), causes=causes, verified=is_verified)
+
+
+def _blame(
+    problem: Problem, effort: Effort, closest: Assignment | None
+) -> tuple[list[Cause], bool, Assignment | None]:
+    """Causes, whether their remedy is known to work, and an assignment to try it with. Gentle remedies first."""
+    plain = obstacles(Candidates.of(problem))
+    if plain and all(cause.kind in ("attribute", "rule", "storage") for cause in plain):
+        return plain, False, None
+    if problem.max_moves is not None and problem.max_moves < problem.anchored.sum():
+        answer = fewest_moves(replace(problem, max_moves=None), effort.share(0.5)).answer
+        if answer and (moves := answer.evaluation.moves) > problem.max_moves:
+            detail = f"it would fit if {plural(moves, 'running instance')} could move, and max_moves is {problem.max_moves}"
+            return (
+                [Cause(kind="moves", detail=detail, max_moves=moves, short_by=moves - problem.max_moves)],
+                True,
+                None,
+            )
+    if rules := rules_in_the_way(problem, effort.share(0.5)):
+        return rules, True, None
+    ignoring_links = Candidates.of(problem, heeds_links=False)
+    if plain and (plain[0].kind != "server_count" or obstacles(ignoring_links)):
+        return plain, False, None
+    overloads, assignment = least_overload(ignoring_links, effort.share(0.4), closest)
+    return overloads or plain, False, assignment
+
+
+def _merged(causes: list[Cause]) -> list[Cause]:
+    """Several rounds may have widened the same thing."""
+    merged: dict[object, Cause] = {}
+    for index, cause in enumerate(causes):
+        is_amount = cause.kind != "rule" and cause.kind != "moves" and cause.short_by
+        key = (
+            (cause.kind, cause.server, cause.resource, cause.device, cause.network, cause.source, cause.to)
+            if is_amount
+            else index
+        )
+        if (first := merged.setdefault(key, cause)) is not cause:
+            first.short_by = round((first.short_by or 0) + (cause.short_by or 0), 3)
+            first.detail += f", and then {cause.detail}"
+    return list(merged.values())
+
+
+def _summary(result: Result, causes: list[Cause]) -> str:
+    details = "; ".join(cause.detail for cause in causes[:_SUMMARISED])
+    if more := len(causes[_SUMMARISED:]):
+        details += f" (and {plural(more, 'more cause')})"
+    if result.status == "infeasible":
+        return f"No placement exists: {details or 'the constraints cannot all hold at once'}."
+    hint = f"in the closest attempt, {details}" if causes else "a longer time_limit_s may find one"
+    return f"No placement was found in time, and none was proved impossible; {hint}."

@@ -1,0 +1,133 @@
+"""The assignment variables x and Y, and the constraints on them that every model shares."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from app.model.arrays import NONE, UNLIMITED, Ints, filled, grouped
+from app.model.fabric import SLOTS
+from app.solver.board import Assignment
+from app.solver.candidates import Candidates
+from app.solver.formulations.linear import LinearModel, each
+
+
+class Choice:
+    """A pool is a set of interchangeable servers. In the printed models each server is its own pool."""
+
+    def __init__(self, model: LinearModel, candidates: Candidates, is_reduced: bool) -> None:
+        self.model, self.candidates, self.problem = model, candidates, candidates.problem
+        self.demand = self.problem.demand
+        self.pools = _merged_pools(candidates) if is_reduced else [*np.arange(len(candidates.servers))[:, None]]
+        self.first = np.array([pool[0] for pool in self.pools], np.int64)
+        self.servers = candidates.servers[self.first]
+        # (13): x exists only where FS allows it.
+        self.x = [
+            {pool: model.binary() for pool in np.flatnonzero(candidates.options(instance)[self.first]).tolist()}
+            for instance in range(self.demand.size)
+        ]
+        self.y = [
+            {
+                device: model.binary()
+                for device in (range(len(self.problem.fabric.devices)) if fixed == NONE else [fixed])
+            }
+            for fixed in self.problem.fixed_devices.tolist()
+        ]
+        self.guests: list[dict[int, int]] = [{} for _ in self.pools]
+        for instance, options in enumerate(self.x):
+            for pool, variable in options.items():
+                self.guests[pool][instance] = variable
+        for add_constraint in _SHARED_CONSTRAINTS:
+            add_constraint(self)
+
+    @property
+    def decisions(self) -> list[int]:
+        return [variable for options in (*self.x, *self.y) for variable in options.values()]
+
+    def assignment(self, value: Callable[[int], float]) -> Assignment:
+        pools, devices = (
+            [max(options, key=lambda o: value(options[o])) for options in by] for by in (self.x, self.y)
+        )
+        servers, taken = filled(len(pools)), filled(len(self.pools), 0)
+        for instance, pool in enumerate(pools):
+            servers[instance] = self.candidates.servers[self.pools[pool][taken[pool] % len(self.pools[pool])]]
+            taken[pool] += 1
+        return Assignment(servers, np.array(devices, np.int64))
+
+
+def _merged_pools(candidates: Candidates) -> list[Ints]:
+    start, order = grouped(candidates.classes, 0)
+    pools = [members[: len(candidates.movable) + 1] for members in np.split(order, start[1:-1])]
+    if candidates.problem.demand.is_whole.all():
+        return pools
+    return [server for pool in pools for server in pool[:, None]]
+
+
+def _one_server_each(choice: Choice) -> None:
+    """(1), and one device for each file."""
+    for options in (*choice.x, *choice.y):
+        choice.model.equal(each(options.values()), 1)
+
+
+def _server_capacity(choice: Choice) -> None:
+    """(2), and for shared servers the sums of the report's footnote 1."""
+    model, needs, is_whole = choice.model, choice.demand.needs.tolist(), choice.demand.is_whole.tolist()
+    for pool, guests in zip(choice.pools, choice.guests, strict=True):
+        whole = each(variable for instance, variable in guests.items() if is_whole[instance])
+        sharing = {instance: variable for instance, variable in guests.items() if not is_whole[instance]}
+        if whole:
+            model.at_most(whole, len(pool))
+            for variable in sharing.values():
+                model.at_most([*whole, (variable, 1)], 1)
+        for column, room in enumerate(choice.candidates.room[pool[0]].tolist()):
+            terms = [(variable, needs[instance][column]) for instance, variable in sharing.items()]
+            if sum(need for _, need in terms) > room and (column or room < SLOTS):
+                model.at_most(terms, room)
+
+
+def _device_capacity(choice: Choice) -> None:
+    sizes = choice.demand.file_sizes.tolist()
+    for device, room in enumerate(choice.problem.site.left("device").tolist()):
+        if room < sum(sizes):
+            choice.model.at_most(
+                [(y[device], size) for y, size in zip(choice.y, sizes, strict=True) if device in y], room
+            )
+
+
+def _spread(choice: Choice) -> None:
+    for group in choice.demand.groups:
+        for rule in group.component.spread:
+            if rule.by == "server" and not group.component.resources:
+                continue
+            domains = choice.problem.fabric.domains(rule.by)[choice.servers].tolist()
+            members = defaultdict(list)
+            for instance in group.instances:
+                for pool, variable in choice.x[instance].items():
+                    for domain in set(domains[pool]) - {NONE}:
+                        members[domain].append(variable)
+            for variables in members.values():
+                choice.model.at_most(each(variables), rule.max)
+
+
+def _max_hops(choice: Choice) -> None:
+    """The two ends are near enough by the shortest path. RAP-MCFM also limits the paths taken."""
+    source, target, _, max_hops = choice.demand.pairs
+    wiring = choice.problem.site.wirings["lan"]
+    for pair in np.flatnonzero(max_hops < UNLIMITED):
+        others = choice.x[target[pair]]
+        for pool, variable in choice.x[source[pair]].items():
+            hops = wiring.hops_from(choice.servers[pool])[choice.servers]
+            hops[pool] = 2 if len(choice.pools[pool]) > 1 else 0
+            near = [others[other] for other in np.flatnonzero(hops <= max_hops[pair]).tolist() if other in others]
+            choice.model.at_most([(variable, 1), *each(near, -1)], 0)
+
+
+def _move_budget(choice: Choice) -> None:
+    anchored = np.flatnonzero(choice.problem.anchored)
+    if choice.problem.max_moves is not None and choice.problem.max_moves < len(anchored):
+        pool_of = {first: pool for pool, first in enumerate(choice.first.tolist())}
+        stays = [choice.x[instance][pool_of[choice.candidates.home[instance]]] for instance in anchored]
+        choice.model.at_most(each(stays, -1), choice.problem.max_moves - len(anchored))
+
+
+_SHARED_CONSTRAINTS = (_one_server_each, _server_capacity, _device_capacity, _spread, _max_hops, _move_budget)

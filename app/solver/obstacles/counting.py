@@ -1,0 +1,122 @@
+"""Demands that outnumber what suits them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from app.model.arrays import NONE, Ints, connected, filled, joined, label_rows, sum_at
+from app.model.demand import Group
+from app.model.problem import Problem
+from app.model.site import Site
+from app.model.suitability import has_bandwidth, suits
+from app.schemas.quantities import from_units
+from app.schemas.responses import Cause
+from app.solver.candidates import Candidates
+from app.solver.causes import about, plural, rule_in_the_way
+
+_NAMED = 5
+
+
+def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
+    """Hall's condition for the instances that need a whole server, or that have no server left at all."""
+    problem, allowed, kind = candidates.problem, candidates.allowed, candidates.kind
+    has_own_place = candidates.home != NONE  # pinned, or on a server that takes nothing new
+    has_own_place[has_own_place] = ~allowed[kind[has_own_place], candidates.home[has_own_place]]
+    seekers = np.flatnonzero(~has_own_place & (problem.demand.is_whole | ~allowed.any(axis=1)[kind]))
+    wanted = np.bincount(kind[seekers], minlength=len(allowed))
+    if (allowed.sum(axis=1)[wanted > 0] >= len(seekers)).all():
+        return
+    _, first, sizes = np.unique(
+        label_rows(allowed[wanted > 0], allowed.shape[1]), return_index=True, return_counts=True
+    )
+    kinds, classes = np.nonzero(allowed[:, first] & (wanted > 0)[:, None])
+    source = len(wanted) + len(sizes)
+    tails = joined((filled(len(wanted), source), kinds, len(wanted) + np.arange(len(sizes))))
+    heads = joined((np.arange(len(wanted)), len(wanted) + classes, filled(len(sizes), source + 1)))
+    capacity = joined((wanted, filled(len(kinds), len(seekers) + 1), sizes)).astype(np.int32)
+    graph = csr_array((capacity, (tails, heads)), shape=(source + 2,) * 2)
+    flow = maximum_flow(graph, source, source + 1).flow
+    unmatched = wanted - flow[[source]].toarray()[0, : len(wanted)]
+    is_crowded = np.isin(
+        np.arange(source + 2), breadth_first_order(graph - flow > 0, source, return_predecessors=False)
+    )
+    contest = connected(source, kinds[is_crowded[kinds]], len(wanted) + classes[is_crowded[kinds]])
+    for label in np.unique(contest[: len(wanted)][unmatched > 0]):
+        rivals = seekers[contest[kind[seekers]] == label]
+        yield _contest(problem, rivals, int(unmatched[contest[: len(wanted)] == label].sum()))
+
+
+def _contest(problem: Problem, rivals: Ints, short_by: int) -> Cause:
+    groups = [problem.demand.groups[index] for index in np.unique(problem.demand.group_of[rivals])]
+    names = ", ".join(map(str, groups[:_NAMED])) + (f" and {len(groups) - _NAMED} more" if groups[_NAMED:] else "")
+    detail = (
+        f"{names} {'compete' if groups[1:] else 'asks'} for {plural(len(rivals), 'server')} where "
+        f"{len(rivals) - short_by} that suit can be had, so {short_by} more {'is' if short_by == 1 else 'are'} needed"
+    )
+    components = [group.component.name for group in groups]
+    return about(
+        groups[0],
+        "server_count",
+        detail,
+        components=components,
+        short_by=short_by,
+        server=_model_server(problem, groups),
+    )
+
+
+def _model_server(problem: Problem, groups: list[Group]) -> str | None:
+    """A server to add more of: the one that suits the most of the groups, were it free."""
+    fabric, everywhere = problem.fabric, np.arange(problem.fabric.server_count)
+    empty = Site(fabric, problem.site.states, fabric.capacity)
+    score = sum(
+        suits(fabric, group.component, everywhere)
+        * (1 + has_bandwidth(empty, problem.demand, group.instances.start, everywhere))
+        for group in groups[:50]
+    )
+    return fabric.servers[int(np.argmax(score))] if np.any(score) else None
+
+
+def _seats(candidates: Candidates, group: Group) -> Ints:
+    """By candidate, how many of the group's instances it could take."""
+    members = slice(group.instances.start, group.instances.stop)
+    options = candidates.allowed[candidates.kind[members].max()].copy()
+    options[candidates.home[members][candidates.home[members] != NONE]] = True
+    needs = candidates.problem.demand.needs[members.start]
+    seats: Ints = (
+        np.minimum((candidates.room[:, needs > 0] // needs[needs > 0]).min(axis=1), len(group.instances)) * options
+    )
+    return seats
+
+
+def too_little_room(candidates: Candidates) -> Iterator[Cause]:
+    problem, demand = candidates.problem, candidates.problem.demand
+    for column, resource in enumerate(demand.resources, start=1):
+        needed, free = sum(demand.needs[:, column].tolist()), sum(candidates.room[:, column].tolist())
+        if needed > free:
+            largest = demand.needs[:, column].argmax()
+            options = np.flatnonzero(candidates.options(int(largest)))
+            server = candidates.servers[options[candidates.room[options, column].argmax()]]
+            detail = f"the instances need {from_units(needed)} {resource} and the servers that suit them have {from_units(free)}"
+            short_by, name = from_units(needed - free), problem.fabric.servers[server]
+            yield Cause(kind="resource", detail=detail, resource=resource, server=name, short_by=short_by)
+
+
+def narrow_spreads(candidates: Candidates) -> Iterator[Cause]:
+    for group in candidates.problem.demand.groups:
+        for rule in group.component.spread:
+            if rule.max >= len(group.instances):
+                continue
+            # A server counts toward its first domain at least.
+            domains, seats = (
+                candidates.problem.fabric.domains(rule.by)[candidates.servers, 0],
+                _seats(candidates, group),
+            )
+            in_domain = sum_at(domains[seats > 0], seats[seats > 0], domains.max() + 1)
+            if (most := int(np.minimum(in_domain, rule.max).sum())) < len(group.instances) <= seats.sum():
+                why = f": at most {rule.max} for each {rule.by} leaves room for {most} of its {len(group.instances)} replicas"
+                yield rule_in_the_way(
+                    group, "spread", why, attribute=rule.by, short_by=len(group.instances) - most
+                )
+                break

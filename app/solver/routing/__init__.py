@@ -1,0 +1,43 @@
+"""Routes for the streams of an assignment."""
+
+from app.model.arrays import Ints, sum_at
+from app.model.fabric import NETWORKS
+from app.model.layout import Layout, Routes, Streams, streams
+from app.model.problem import Problem
+from app.model.wiring import Wiring
+from app.solver.routing.paths import route_evenly, route_greedily
+from app.solver.routing.program import route_by_program
+
+
+def route(wiring: Wiring, bandwidth: Ints, wanted: Streams, deadline: float) -> Routes | None:
+    """The shortest routes found that fit. None is a proof only on a tree."""
+    even = route_evenly(wiring, bandwidth, wanted)
+    if even is None or (sum_at(even.arc, even.amount, len(bandwidth)) <= bandwidth).all():
+        return even
+    if wiring.is_tree:
+        return None
+    greedy = route_greedily(wiring, bandwidth, wanted)
+    if greedy is not None and greedy.amount.sum() == even.amount.sum():
+        return greedy
+    found = (route_by_program(wiring, bandwidth, wanted, deadline), greedy)
+    return min((routes for routes in found if routes is not None), key=lambda r: r.amount.sum(), default=None)
+
+
+def lay_out(
+    problem: Problem, servers: Ints, devices: Ints, deadline: float, overload: bool = False
+) -> Layout | None:
+    """With `overload`, traffic that does not fit takes its shortest paths anyway."""
+    site, routes = problem.site, {}
+    for name in NETWORKS:
+        wanted = streams(problem.fabric, problem.demand, name, servers, devices)
+        found = (
+            route(site.wirings[name], site.bandwidth[name], wanted, deadline)
+            if len(wanted.sink)
+            else Routes.none()
+        )
+        if found is None and overload:
+            found = route_evenly(site.wirings[name], site.bandwidth[name] + 1, wanted)
+        if found is None:
+            return None
+        routes[name] = found
+    return Layout(servers, devices, routes)

@@ -1,0 +1,1 @@
+"""Annealing and branch and bound, on one compiled state."""

@@ -1,0 +1,151 @@
+"""First assignments, and the last touch that settles ties by the tightest fit."""
+
+import numpy as np
+
+from app.model.arrays import NONE, Floats, Ints, filled
+from app.solver.board import STOP
+from app.solver.kernel import kernel, kernel_part
+from app.solver.search.anneal import plan_transfer
+from app.solver.search.arena import Arena, Setup, room_in_instances
+from app.solver.search.moves import Plan, add_step, attempt, clear, estimate, seat
+from app.solver.search.state import State, below, has_room, may_take, put
+
+_KINDS_COUNTED = 32
+
+
+def seed_racks(setup: Setup) -> Ints:
+    """The racks to start from, best first: where the least must go far away, then the tightest."""
+    candidates, arena = setup.candidates, setup.arena
+    hierarchy = candidates.problem.site.wirings["lan"].hierarchy
+    room = np.round(room_in_instances(candidates) * 16).astype(np.int64)
+    counts = 16 * np.bincount(candidates.kind[arena.movable], minlength=len(arena.allowed))
+    fitting = filled(len(hierarchy.parent), counts.sum())
+    for kind in np.argsort(-counts)[:_KINDS_COUNTED]:
+        fitting -= np.maximum(0, counts[kind] - hierarchy.totals(candidates.servers, room * arena.allowed[kind]))
+    left_out = counts.sum() - np.minimum(fitting, hierarchy.totals(candidates.servers, room))
+
+    cluster = hierarchy.parent[setup.map.rack_nodes]
+    spill, district = filled(len(cluster), 0), hierarchy.parent[cluster]
+    while (inside := cluster != hierarchy.root).any():
+        spill[inside] += (left_out * hierarchy.weight)[cluster[inside]]
+        cluster[inside] = hierarchy.parent[cluster[inside]]
+    order = np.lexsort((setup.slack, spill))
+    # Starts in one district tend to end alike, so the districts take turns once the demand must spill.
+    by_district = np.argsort(district[order], kind="stable")
+    turn = filled(len(order), 0)
+    turn[by_district] = np.arange(len(order)) - district[order][by_district].searchsorted(
+        district[order][by_district]
+    )
+    return order[np.argsort(np.where(spill[order] == 0, -1, turn), kind="stable")]
+
+
+@kernel_part
+def _fit_in_rack(arena: Arena, state: State, plan: Plan, instance: int, rack: int) -> bool:
+    first, last = arena.racks[rack].first, arena.racks[rack].last
+    if arena.instances[instance].whole:
+        is_seated = seat(arena, state, plan, instance, first, last, first)
+        clear(plan)
+        return is_seated
+    for server in range(first, last):
+        if may_take(arena.instances, arena.allowed, instance, server) and has_room(arena, state, instance, server):
+            put(arena, state, instance, server)
+            return True
+    return False
+
+
+@kernel_part
+def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints) -> None:
+    record, servers = arena.instances[instance], len(arena.servers)
+    beside, heaviest = NONE, -1
+    for index in range(record.edges_from, record.edges_to):
+        edge = arena.edges[index]
+        if state.spots[edge.other].server != NONE and edge.weight > heaviest:
+            beside, heaviest = state.spots[edge.other].server, edge.weight
+    if beside != NONE:
+        if may_take(arena.instances, arena.allowed, instance, beside) and has_room(arena, state, instance, beside):
+            put(arena, state, instance, beside)
+            return
+        if _fit_in_rack(arena, state, plan, instance, arena.servers[beside].rack):
+            return
+    for rack in racks:
+        if _fit_in_rack(arena, state, plan, instance, rack):
+            return
+    if record.whole and seat(arena, state, plan, instance, np.int64(0), servers, np.int64(0)):
+        clear(plan)
+        return
+    server = below(state.totals, servers)  # overloaded, for annealing to mend
+    while not may_take(arena.instances, arena.allowed, instance, server):
+        server = (server + 1) % servers
+    put(arena, state, instance, server)
+
+
+@kernel
+def construct(
+    arena: Arena, state: State, plan: Plan, racks: Ints, urgency: Floats, attraction: float, signals: Ints
+) -> bool:
+    """Seat the unplaced instances first-fit over `racks`, the most urgent first.
+
+    An instance's urgency grows by `attraction` times its traffic with those already placed.
+    """
+    while not signals[STOP]:
+        instance = NONE
+        for other in arena.movable:
+            if state.spots[other].server == NONE and (instance == NONE or urgency[other] > urgency[instance]):
+                instance = other
+        if instance == NONE:
+            return True
+        _fit(arena, state, plan, instance, racks)
+        for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
+            urgency[arena.edges[index].other] += attraction * arena.edges[index].weight
+    return False
+
+
+@kernel_part
+def _take_if_no_worse(arena: Arena, state: State, plan: Plan) -> bool:
+    is_taken = estimate(arena, state, plan) <= 0 and attempt(arena, state, plan, 0.0, np.bool_(False))
+    clear(plan)
+    return is_taken
+
+
+@kernel
+def tighten(
+    arena: Arena, state: State, plan: Plan, tightest_racks: Ints, tightest_servers: Ints, budget: int
+) -> None:
+    """At no cost, send instances home and move the rest to the tightest rack and server that will do."""
+    for instance in arena.movable:
+        home, server = arena.instances[instance].home, state.spots[instance].server
+        if home not in (NONE, server):
+            add_step(state, plan, instance, home)
+            if not has_room(arena, state, instance, home):
+                plan_transfer(arena, state, plan, home, home + 1, server)
+            _take_if_no_worse(arena, state, plan)
+
+    for position in range(len(tightest_racks) - 1, 0, -1):
+        rack = arena.racks[tightest_racks[position]]
+        for other in tightest_racks[:position]:
+            plan_transfer(arena, state, plan, rack.first, rack.last, arena.racks[other].first)
+            count = plan.terms[0].count
+            budget -= count
+            if count == 0 or budget < 0:
+                break
+            if count <= arena.racks[other].last - arena.racks[other].first and _take_if_no_worse(
+                arena, state, plan
+            ):
+                break
+            clear(plan)
+        clear(plan)
+
+    for position in range(len(tightest_servers) - 1, 0, -1):
+        server = tightest_servers[position]
+        guest = state.guest[server]
+        for other in tightest_servers[: position * (guest != NONE)]:
+            is_whole = arena.instances[guest].whole
+            if is_whole and arena.servers[other].rack != arena.servers[server].rack:
+                continue
+            if may_take(arena.instances, arena.allowed, guest, other) and has_room(arena, state, guest, other):
+                plan_transfer(arena, state, plan, server, server + 1, other)
+                budget -= plan.terms[0].count
+                if _take_if_no_worse(arena, state, plan) or budget < 0:
+                    break
+        if budget < 0:
+            return

@@ -1,0 +1,127 @@
+"""Every capacity that a search must respect, as one table of gauges.
+
+A gauge has room, and a price for each unit by which it is overdrawn. It is `firm` if it reads the same
+however the instances of one bin are seated, so that branch and bound may prune on it.
+"""
+
+import numpy as np
+
+from app.model.arrays import NONE, Bools, Ints, filled, grouped, joined
+from app.model.hierarchy import Hierarchy
+from app.solver.candidates import Candidates
+from app.solver.kernel import Table, table
+from app.solver.storage import DeviceLinks
+
+
+class Gauges:
+    def __init__(self, candidates: Candidates, rack: Ints, pull: float) -> None:
+        """`pull` prices one instance too many in the same coin as a link's overload."""
+        self._candidates, self._problem, self._pull = candidates, candidates.problem, pull
+        self._parts: list[Table] = []
+        self._clusters: list[Table] = []
+        self.bins_are_racks = bool(self._problem.demand.is_whole[candidates.movable].all())
+        self.instance_columns: dict[str, Ints] = {}
+        self.server_columns: dict[str, Ints | int] = {}
+        self._add_lan()
+        self._add_resources()
+        self._add_storage()
+        self._add_spreads(rack)
+        self.clusters = np.concatenate(self._clusters)
+        self.table = np.concatenate(self._parts)
+
+    def _add(self, room: Ints, price: float | np.ndarray, firm: bool) -> int:
+        first = sum(map(len, self._parts))
+        prices = np.broadcast_to(np.asarray(price, np.float64), room.shape).ravel()
+        self._parts.append(table(room.size, room=room.ravel(), price=prices, firm=firm))
+        return first
+
+    def _add_clusters(self, hierarchy: Hierarchy, bandwidth: Ints, total: int, price: float, firm: bool) -> Ints:
+        """Add the clusters whose boundary could fill, and return the first of them around each cluster."""
+        out, into = hierarchy.capacity(bandwidth)
+        servers = self._candidates.servers
+        matters: Bools = (np.minimum(out, into) < total) & (hierarchy.totals(servers, filled(len(servers), 1)) > 0)
+        if self._problem.demand.is_whole.all() and self._candidates.heeds_links:
+            matters[: self._problem.fabric.server_count] = False
+        matters[hierarchy.root] = True
+        nearest = np.where(matters, np.arange(len(matters)), hierarchy.parent)
+        while not matters[nearest].all():
+            nearest = nearest[nearest]
+        number: Ints = (np.cumsum(matters) - 1 + sum(map(len, self._clusters)))[nearest]
+        first = self._add(np.column_stack((out, into))[matters], price, firm)
+        count = int(matters.sum())
+        parent, depth = number[hierarchy.parent[matters]], hierarchy.depth[matters]
+        self._clusters.append(table(count, parent=parent, depth=depth, gauge=first + 2 * np.arange(count)))
+        return number
+
+    def _add_lan(self) -> None:
+        site, total = self._problem.site, int(self._problem.demand.pairs.amount.sum())
+        self.lan_cluster = self._add_clusters(site.wirings["lan"].hierarchy, site.bandwidth["lan"], total, 1, True)
+        self.server_columns["lan"] = self.lan_cluster[self._candidates.servers]
+
+    def _add_resources(self) -> None:
+        needs, room = self._problem.demand.needs, self._candidates.room
+        typical = needs.sum(axis=0, dtype=np.float64) / np.maximum(1, (needs > 0).sum(axis=0))
+        typical[0] = needs[:, 0].max()
+        first = self._add(room, self._pull / np.maximum(1, typical), firm=True)
+        self.server_columns["gauge"] = first + room.shape[1] * np.arange(len(room))
+
+    def _add_storage(self) -> None:
+        problem, site, demand = self._problem, self._problem.site, self._problem.demand
+        io, sizes = demand.accesses, demand.file_sizes
+        is_free = problem.fixed_devices == NONE
+        self.server_columns |= {"san": NONE, "zone_gauge": NONE}
+        if len(io.file):
+            total = int(max(io.read.sum(), io.write.sum()))
+            price = self._pull * len(np.unique(io.instance)) / total
+            firm = not self.bins_are_racks
+            cluster = self._add_clusters(site.wirings["san"].hierarchy, site.bandwidth["san"], total, price, firm)
+            links = DeviceLinks.of(site)
+            zones, zone = np.unique(links.zone[self._candidates.servers], return_inverse=True)
+            first = self._add(
+                np.dstack((links.write[zones], links.read[zones])), price, firm and not is_free.any()
+            )
+            self.server_columns["san"] = cluster[self._candidates.servers]
+            self.server_columns["zone_gauge"] = first + 2 * len(problem.fabric.devices) * zone
+        space = self._add(site.left("device"), self._pull / max(1, sizes.max(initial=0)), firm=False)
+        start = grouped(io.instance, demand.size)[0]  # accesses are sorted by instance
+        self.instance_columns |= {"accesses_from": start[:-1], "accesses_to": start[1:]}
+        file_start, by_file = grouped(io.file, len(sizes))
+        self.accesses = table(len(io.file), **io._asdict(), in_file_order=by_file)
+        self.files = table(
+            len(sizes),
+            space=sizes,
+            free=is_free,
+            gauge=space,
+            devices=len(problem.fabric.devices),
+            accesses_from=file_start[:-1],
+            accesses_to=file_start[1:],
+        )
+
+    def _add_spreads(self, rack: Ints) -> None:
+        demand = self._problem.demand
+        rules = [
+            (index, rule)
+            for index, group in enumerate(demand.groups)
+            for rule in group.component.spread
+            if rule.max < len(group.instances) and (rule.by != "server" or group.component.resources)
+        ]
+        columns: list[Ints] = []
+        layouts: dict[str, tuple[int, int, int, bool]] = {}
+        rows = []
+        for _, rule in rules:
+            if rule.by not in layouts:
+                domains = self._problem.fabric.domains(rule.by)[self._candidates.servers]
+                numbered = (
+                    np.unique(np.append(domains, NONE), return_inverse=True)[1][:-1].reshape(domains.shape) - 1
+                )
+                is_by_rack = (numbered[1:] == numbered[:-1])[rack[1:] == rack[:-1]].all()
+                firm = bool(is_by_rack) or not self.bins_are_racks
+                layouts[rule.by] = len(columns), len(columns) + domains.shape[1], int(numbered.max()) + 1, firm
+                columns += [*numbered.T]
+            first, last, count, firm = layouts[rule.by]
+            rows.append((first, last, self._add(filled(count, rule.max), self._pull, firm)))
+        first_column, last_column, gauge = np.array(rows, np.int64).reshape(-1, 3).T
+        self.spreads = table(len(rows), domains_from=first_column, domains_to=last_column, gauge=gauge)
+        self.domains = joined(columns).reshape(len(columns), len(rack))
+        start = grouped(np.array([index for index, _ in rules], np.int64), len(demand.groups))[0]
+        self.instance_columns |= {"spreads_from": start[demand.group_of], "spreads_to": start[demand.group_of + 1]}
