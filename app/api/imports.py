@@ -2,14 +2,13 @@
 
 import json
 from typing import Annotated, Any
-from urllib.parse import quote
 
-import orjson
 from fastapi import APIRouter, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
+from app.api import answers
 from app.api.dependencies import Db
 from app.errors import Code
 from app.importers.convert import convert
@@ -102,17 +101,16 @@ def _answer(
     document, warnings = convert(file_format, files, options)
     headers = {_WARNINGS: _as_header(warnings)} if warnings else {}
     if db is not None:
-        headers["Location"] = _store(db, document)
-    return Response(orjson.dumps(document.to_json()), 200 if db is None else 201, headers, "application/json")
+        headers |= _store(db, document)
+    return answers.json(document.to_json(), 200 if db is None else 201, headers)
 
 
-def _store(db: Database, document: Topology | Application) -> str:
-    """Returns the stored document's path."""
+def _store(db: Database, document: Topology | Application) -> dict[str, str]:
     if isinstance(document, Topology):
         topologies.create(db, document)
-        return f"/v1/topologies/{quote(document.name)}"
+        return answers.location("topologies", document.name)
     applications.create(db, document)
-    return f"/v1/applications/{quote(document.name)}"
+    return answers.location("applications", document.name)
 
 
 def _as_header(warnings: list[str]) -> str:

@@ -68,5 +68,5 @@ def label_rows(columns: Iterable[Ints | Bools], size: int) -> Ints:
 
 def connected(size: int, tails: Ints, heads: Ints) -> Ints:
     """Label each node with its connected component, ignoring direction."""
-    graph = coo_array((np.ones(len(tails), np.bool_), (tails, heads)), shape=(size, size))
+    graph = coo_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
     return connected_components(graph.tocsr(), directed=False)[1].astype(np.int64)

@@ -23,7 +23,7 @@ class Network:
 
     @cached_property
     def head(self) -> Ints:
-        return self.tail[np.arange(len(self.tail)) ^ 1]
+        return self.tail.reshape(-1, 2)[:, ::-1].ravel()
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -101,7 +101,7 @@ class Wiring:
         if hops is None:
             if len(self._hops) * self.network.endpoint_count > _CACHED_HOP_ENTRIES:
                 self._hops.clear()
-            lengths = dijkstra(self._graph, indices=endpoint, unweighted=True)[self.network.size :]
+            lengths = dijkstra(self._graph, indices=[endpoint], unweighted=True)[0, self.network.size :]
             lengths[endpoint] = 0
             hops = self._hops[endpoint] = np.minimum(lengths, UNREACHABLE).astype(np.int16)
         return hops

@@ -1,7 +1,7 @@
 """The requests that start a job."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -12,6 +12,7 @@ from app.schemas.document import Document, duplicates
 from app.schemas.fields import NOT_BOOLEAN, Count, Name, UrlName
 from app.schemas.topology import LinkEnds, StateChanges
 
+JobKind = Literal["place", "change", "failover", "rebalance"]
 Formulation = Literal["auto", "lin1", "lin2", "mcfm"]
 Backend = Literal["auto", "scip", "cp_sat"]
 
@@ -33,11 +34,15 @@ class Options(Document):
 
 
 class JobRequest(Document):
+    kind: ClassVar[JobKind]
+
     options: Options = Field(default_factory=Options)
     dry_run: bool = Field(False, description="Solve and answer, but change nothing.")
 
 
 class PlaceRequest(JobRequest):
+    kind = "place"
+
     topology: UrlName
     applications: list[ApplicationOrName] = Field(min_length=1, max_length=limits.INSTANCES)
     traffic: list[CrossTraffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
@@ -52,6 +57,8 @@ class Scale(Document):
 class ChangeRequest(JobRequest):
     """Give the whole new definition, or `scale`, or neither to improve the placement as it is."""
 
+    kind = "change"
+
     applications: list[ApplicationOrName] | None = Field(None, min_length=1, max_length=limits.INSTANCES)
     traffic: list[CrossTraffic] | None = Field(None, max_length=limits.TRAFFIC_PAIRS)
     scale: list[Scale] = Field(default_factory=list, max_length=limits.INSTANCES)
@@ -65,6 +72,8 @@ class ChangeRequest(JobRequest):
 
 class FailoverRequest(JobRequest):
     """With nothing named, retries the placements that are degraded."""
+
+    kind = "failover"
 
     servers: list[Name] = Field(default_factory=list, max_length=limits.SERVERS)
     switches: list[Name] = Field(default_factory=list, max_length=limits.SWITCHES)
@@ -87,4 +96,14 @@ class FailoverRequest(JobRequest):
 
 
 class RebalanceRequest(JobRequest):
+    kind = "rebalance"
+
     max_moves: Count | None = Field(description=_MAX_MOVES)
+
+
+REQUESTS: dict[JobKind, type[PlaceRequest | ChangeRequest | FailoverRequest | RebalanceRequest]] = {
+    "place": PlaceRequest,
+    "change": ChangeRequest,
+    "failover": FailoverRequest,
+    "rebalance": RebalanceRequest,
+}

@@ -6,12 +6,11 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.schemas.quantities import AS_GIVEN
-from app.schemas.requests import Formulation
+from app.schemas.requests import Formulation, JobKind
 from app.schemas.topology import NetworkName, ServerState, State
 
 Item = TypeVar("Item")
 Number = Annotated[int | float, AS_GIVEN]
-JobKind = Literal["place", "change", "failover", "rebalance"]
 JobStatus = Literal["queued", "running", "succeeded", "infeasible", "timed_out", "partial", "cancelled", "failed"]
 CauseKind = Literal["attribute", "server_count", "resource", "link", "storage", "rule", "moves"]
 Rule = Literal["spread", "servers", "avoid_servers", "max_hops"]

@@ -45,7 +45,7 @@ class Candidates:
         allowed = np.zeros((len(rows), len(is_open)), np.bool_)
         for row, index in rows.items():
             allowed[index, open_servers] = np.frombuffer(row, np.bool_)
-        is_candidate = allowed.any(axis=0)
+        is_candidate = allowed.max(axis=0)
         is_candidate[problem.home[problem.home != NONE]] = True
         return cls(
             problem,

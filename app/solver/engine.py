@@ -43,6 +43,11 @@ class Effort:
             return self.options.backend
         return "scip" if self.options.formulation == "mcfm" else "cp_sat"
 
+    @property
+    def overtime(self) -> float:
+        """The deadline for explaining a solve that used all its time."""
+        return self.deadline + 0.05 * self.options.time_limit_s + 0.05
+
     def share(self, part: float) -> "Effort":
         return replace(self, deadline=time.monotonic() + part * self.seconds_left)
 

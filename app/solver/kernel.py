@@ -23,24 +23,33 @@ def _cache_directory() -> Path:
 
 
 numba.config.CACHE_DIR = str(_cache_directory())
+numba.config.LOOP_VECTORIZE = False  # nothing here gains from it, and it slows compilation
 
 # Kernels allocate nothing, which lets Numba drop reference counting and its cost on every call.
 _OPTIONS = {"cache": True, "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    # Left alone, Numba compiles a function again for each constant that another kernel passes it.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, dispatcher)
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _compiled(function)
 
 
 def kernel_part(function: Function) -> Function:
     """A compiled function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def kernel_inline(function: Function) -> Function:
     """A part so small or so hot that passing its arguments would cost more than its work."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def table(size: int, **columns: Any) -> Table:

@@ -24,7 +24,7 @@ _MOST_SECONDS = 3.0
 _SUMMARISED = 2
 
 
-def explain(problem: Problem, result: Result, deadline: float) -> Explanation:
+def explain(problem: Problem, result: Result, deadline: float, subject: str = "placement") -> Explanation:
     effort = Effort(Options(), min(deadline, time.monotonic() + _MOST_SECONDS)).for_any_answer()
     problem = replace(problem, staying_side=None)
     causes: list[Cause] = []
@@ -41,7 +41,7 @@ def explain(problem: Problem, result: Result, deadline: float) -> Explanation:
         if is_verified or not effort.seconds_left:
             break
     causes = _merged(causes)
-    return Explanation(summary=_summary(result, causes), causes=causes, verified=is_verified)
+    return Explanation(summary=_summary(result, causes, subject), causes=causes, verified=is_verified)
 
 
 def _blame(
@@ -54,7 +54,7 @@ def _blame(
     if problem.max_moves is not None and problem.max_moves < problem.anchored.sum():
         answer = fewest_moves(replace(problem, max_moves=None), effort.share(0.5)).answer
         if answer and (moves := answer.evaluation.moves) > problem.max_moves:
-            detail = f"it would fit if {plural(moves, 'running instance')} could move, and max_moves is {problem.max_moves}"
+            detail = f"it would fit if {plural(moves, 'running instance')} could move, not {problem.max_moves}"
             return (
                 [Cause(kind="moves", detail=detail, max_moves=moves, short_by=moves - problem.max_moves)],
                 True,
@@ -85,11 +85,11 @@ def _merged(causes: list[Cause]) -> list[Cause]:
     return list(merged.values())
 
 
-def _summary(result: Result, causes: list[Cause]) -> str:
+def _summary(result: Result, causes: list[Cause], subject: str) -> str:
     details = "; ".join(cause.detail for cause in causes[:_SUMMARISED])
     if more := len(causes[_SUMMARISED:]):
         details += f" (and {plural(more, 'more cause')})"
     if result.status == "infeasible":
-        return f"No placement exists: {details or 'the constraints cannot all hold at once'}."
+        return f"No {subject} exists: {details or 'the constraints cannot all hold at once'}."
     hint = f"in the closest attempt, {details}" if causes else "a longer time_limit_s may find one"
-    return f"No placement was found in time, and none was proved impossible; {hint}."
+    return f"No {subject} was found in time, and none was proved impossible; {hint}."

@@ -1,13 +1,17 @@
 """Run a linear model on CP-SAT or on SCIP. Answers go to the board, which checks them and prices them anew."""
 
+import ctypes
 import datetime
 import math
 import os
 import threading
 import time
+from functools import cache
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import ortools
 from ortools.math_opt import model_pb2
 from ortools.math_opt.python import mathopt
 from ortools.sat.python import cp_model
@@ -121,6 +125,7 @@ class _Scip(_Run):
 
     def solve(self, deadline: float, seed: int) -> bool:
         """False if SCIP's tolerances let an overload through, so that exact arithmetic must decide."""
+        _silence_scip()
         program = mathopt.Model.from_model_proto(_math_opt_proto(self.model))
         self.model.check_size()
         parameters = mathopt.SolveParameters(
@@ -164,6 +169,13 @@ class _Scip(_Run):
             self.prove(bound - 0.01 - _SCIP_TOLERANCE * abs(bound))
         is_open = result.termination.reason == mathopt.TerminationReason.OPTIMAL and self.board.seconds_left
         return is_sound and not is_open
+
+
+@cache
+def _silence_scip() -> None:
+    """MathOpt's callbacks make SCIP print two harmless ERROR lines a solve. Real errors still raise."""
+    for library in Path(ortools.__file__).parent.glob(".libs/libscip*"):
+        ctypes.CDLL(str(library)).SCIPmessageSetErrorPrinting(None, None)
 
 
 def _math_opt_proto(model: LinearModel) -> Any:

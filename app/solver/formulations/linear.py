@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from app.model.arrays import UNLIMITED
 
 Terms = Iterable[tuple[int, int]]  # variable, coefficient
+Expression = list[tuple[int, int]]
 _MOST_COEFFICIENTS = 20_000_000
 
 
@@ -75,5 +76,5 @@ class LinearModel:
         return matrix
 
 
-def each(variables: Iterable[int], coefficient: int = 1) -> list[tuple[int, int]]:
+def each(variables: Iterable[int], coefficient: int = 1) -> Expression:
     return [(variable, coefficient) for variable in variables]

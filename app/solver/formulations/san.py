@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from app.solver.formulations.choice import Choice
 from app.solver.formulations.flows import Flows, server_ends
-from app.solver.formulations.linear import each
+from app.solver.formulations.linear import Expression, each
 from app.solver.storage import DeviceLinks, is_core_edge
 
 
@@ -22,7 +22,7 @@ def _edge_links(choice: Choice) -> None:
     """(9) and (10), and the same for the link of a shared server."""
     site, demand = choice.problem.site, choice.demand
     hierarchy = site.wirings["san"].hierarchy
-    guests = defaultdict(list)
+    guests: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for pool, server in enumerate(choice.servers.tolist()):
         for cluster in hierarchy.path(server)[int(demand.is_whole.all()) :]:
             guests[cluster] += choice.guests[pool].items()
@@ -37,7 +37,8 @@ def _device_links(choice: Choice) -> None:
     """(11) and (12). Where Y is a variable too, a new one stands for its product with x."""
     model, links = choice.model, DeviceLinks.of(choice.problem.site)
     zones = links.zone[choice.servers].tolist()
-    written, read = defaultdict(list), defaultdict(list)
+    written: dict[tuple[int, int], Expression] = defaultdict(list)
+    read: dict[tuple[int, int], Expression] = defaultdict(list)
     for instance, file, reads, writes in zip(*(column.tolist() for column in choice.demand.accesses), strict=True):
         in_zone = defaultdict(list)
         for pool, x in choice.x[instance].items():

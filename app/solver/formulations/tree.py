@@ -10,9 +10,8 @@ from fractions import Fraction
 
 from app.solver.bounds import cost_step
 from app.solver.formulations.choice import Choice
-from app.solver.formulations.linear import LinearModel, each
+from app.solver.formulations.linear import Expression, LinearModel, each
 
-Expression = list[tuple[int, int]]
 Peers = list[dict[int, int]]  # by instance, its traffic with each peer
 # From z, the traffic out of a cluster and into it.
 Linearisation = Callable[[LinearModel, dict[int, int], Peers, Peers], tuple[Expression, Expression]]

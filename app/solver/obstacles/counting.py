@@ -24,7 +24,9 @@ def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
     problem, allowed, kind = candidates.problem, candidates.allowed, candidates.kind
     has_own_place = candidates.home != NONE  # pinned, or on a server that takes nothing new
     has_own_place[has_own_place] = ~allowed[kind[has_own_place], candidates.home[has_own_place]]
-    seekers = np.flatnonzero(~has_own_place & (problem.demand.is_whole | ~allowed.any(axis=1)[kind]))
+    seekers = np.flatnonzero(
+        ~has_own_place & (problem.demand.is_whole | ~allowed.max(axis=1, initial=False)[kind])
+    )
     wanted = np.bincount(kind[seekers], minlength=len(allowed))
     if (allowed.sum(axis=1)[wanted > 0] >= len(seekers)).all():
         return
@@ -51,9 +53,10 @@ def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
 def _contest(problem: Problem, rivals: Ints, short_by: int) -> Cause:
     groups = [problem.demand.groups[index] for index in np.unique(problem.demand.group_of[rivals])]
     names = ", ".join(map(str, groups[:_NAMED])) + (f" and {len(groups) - _NAMED} more" if groups[_NAMED:] else "")
+    have = len(rivals) - short_by
     detail = (
-        f"{names} {'compete' if groups[1:] else 'asks'} for {plural(len(rivals), 'server')} where "
-        f"{len(rivals) - short_by} that suit can be had, so {short_by} more {'is' if short_by == 1 else 'are'} needed"
+        f"{names} {'compete for' if groups[1:] else 'needs'} {plural(len(rivals), 'suitable server')}, and "
+        f"{have} {'is' if have == 1 else 'are'} free, so {short_by} more {'is' if short_by == 1 else 'are'} needed"
     )
     components = [group.component.name for group in groups]
     return about(
@@ -98,7 +101,9 @@ def too_little_room(candidates: Candidates) -> Iterator[Cause]:
             largest = demand.needs[:, column].argmax()
             options = np.flatnonzero(candidates.options(int(largest)))
             server = candidates.servers[options[candidates.room[options, column].argmax()]]
-            detail = f"the instances need {from_units(needed)} {resource} and the servers that suit them have {from_units(free)}"
+            detail = (
+                f"the instances need {from_units(needed)} {resource}; suitable servers have {from_units(free)}"
+            )
             short_by, name = from_units(needed - free), problem.fabric.servers[server]
             yield Cause(kind="resource", detail=detail, resource=resource, server=name, short_by=short_by)
 
@@ -115,7 +120,7 @@ def narrow_spreads(candidates: Candidates) -> Iterator[Cause]:
             )
             in_domain = sum_at(domains[seats > 0], seats[seats > 0], domains.max() + 1)
             if (most := int(np.minimum(in_domain, rule.max).sum())) < len(group.instances) <= seats.sum():
-                why = f": at most {rule.max} for each {rule.by} leaves room for {most} of its {len(group.instances)} replicas"
+                why = f": at most {rule.max} for each {rule.by} fits {most} of its {len(group.instances)} replicas"
                 yield rule_in_the_way(
                     group, "spread", why, attribute=rule.by, short_by=len(group.instances) - most
                 )

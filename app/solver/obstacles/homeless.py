@@ -24,7 +24,7 @@ _MOST_REPORTED = 20
 
 def homeless_components(candidates: Candidates) -> Iterator[Cause]:
     problem = candidates.problem
-    is_homeless = ~candidates.allowed.any(axis=1)[candidates.kind] & (problem.home == NONE)
+    is_homeless = ~candidates.allowed.max(axis=1, initial=False)[candidates.kind] & (problem.home == NONE)
     for index in np.unique(problem.demand.group_of[is_homeless])[:_MOST_REPORTED]:
         yield from _diagnose(candidates, problem.demand.groups[index])
 

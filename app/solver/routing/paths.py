@@ -154,13 +154,13 @@ def _spread(graph: _Graph, streams: Table, first: int, last: int) -> bool:
             is_routed = False
         else:
             sink = nodes[stream.sink]
-            _pull(graph, graph.inward, sink.inward_from, sink.inward_to, np.int64(0), hops, stream.amount)
+            _pull(graph, graph.inward, sink.inward_from, sink.inward_to, 0, hops, stream.amount)
     for position in range(reached - 1, 0, -1):
         node = nodes[graph.queue[position]]
         if node.hops == 1:
             _load(graph, node.first_arc, node.flow)
         elif node.flow > 0:
-            _pull(graph, graph.onward, node.onward_from, node.onward_to, np.int64(1), node.hops - 1, node.flow)
+            _pull(graph, graph.onward, node.onward_from, node.onward_to, 1, node.hops - 1, node.flow)
     _forget(graph, reached)
     return is_routed
 
@@ -193,7 +193,7 @@ def _augment(graph: _Graph, streams: Table, index: int) -> bool:
 @kernel
 def _route_all(graph: _Graph, streams: Table, must_fit: bool, found: Ints) -> int:
     arcs, touched = graph.arcs, graph.touched
-    count, first = 0, np.int64(0)
+    count, first = 0, 0
     while first < len(streams):
         last = first + 1
         while last < len(streams) and streams[last].commodity == streams[first].commodity:

@@ -164,7 +164,7 @@ def _plan_exchange(arena: Arena, state: State, plan: Plan, instance: int) -> boo
     else:
         plan_transfer(arena, state, plan, here, here + 1, there)
         plan_transfer(arena, state, plan, there, there + 1, here)
-    return here != there
+    return bool(here != there)
 
 
 @kernel_inline

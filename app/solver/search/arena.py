@@ -97,7 +97,7 @@ class Setup:
         )
         start, by_tail = _lan_rows(candidates, candidates.servers[first])
         lan_map = Map(start, by_tail, candidates.servers[first], wiring.network.endpoint_count)
-        rack_slack = np.bincount(wiring.racks, slack)[wiring.racks[candidates.servers[first]]]
+        rack_slack = np.bincount(wiring.racks, slack).astype(np.float64)[wiring.racks[candidates.servers[first]]]
         return cls(candidates, arena, lan_map, gauges, is_whole_fabric, rack_slack, pull)
 
 

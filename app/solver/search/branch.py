@@ -7,8 +7,6 @@ prune and distances are shortest paths, so what it solves is a relaxation.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from app.model.arrays import NONE, UNLIMITED, Bools, Ints
 from app.model.wiring import UNREACHABLE
 from app.solver.board import CUTOFF, STOP
@@ -73,7 +71,7 @@ def _enter(arena: Arena, state: State, tree: Tree, item: int, bin: int) -> bool:
         return False
     put(arena, state, instance, record.first)
     if state.totals[0].firmly_broken:
-        put(arena, state, instance, np.int64(NONE))
+        put(arena, state, instance, NONE)
         return False
     return True
 
@@ -82,7 +80,7 @@ def _enter(arena: Arena, state: State, tree: Tree, item: int, bin: int) -> bool:
 def _leave(arena: Arena, state: State, tree: Tree, item: int, bin: int) -> None:
     instance = tree.items[item].instance
     if not tree.goal[0].inner:
-        put(arena, state, instance, np.int64(NONE))
+        put(arena, state, instance, NONE)
         return
     for server in range(tree.bins[bin].first, tree.bins[bin].last):
         if tree.holder[server] == instance:
@@ -225,7 +223,7 @@ def _can_send_the_rest(arena: Arena, state: State, tree: Tree, depth: int) -> bo
             for index in range(record.edges_from, record.edges_to):
                 if state.spots[arena.edges[index].other].server == NONE:
                     sent, received = sent + arena.edges[index].sent, received + arena.edges[index].received
-    return gauge == NONE or (sent <= state.gauges[gauge].room and received <= state.gauges[gauge + 1].room)
+    return bool(gauge == NONE or (sent <= state.gauges[gauge].room and received <= state.gauges[gauge + 1].room))
 
 
 @kernel
@@ -257,7 +255,7 @@ def explore(arena: Arena, state: State, tree: Tree, signals: Ints) -> int:
 
         if frame.side != OPEN:  # take back what this frame tried last
             if level.is_filled:
-                _seat_bin(arena, state, tree, level.bin, np.bool_(False))
+                _seat_bin(arena, state, tree, level.bin, False)
                 level.is_filled = tree.bins[level.bin].used = 0
                 tree.racks[tree.bins[level.bin].rack].used -= 1
             _mark(tree, depth, item, frame.side, -1)
@@ -297,7 +295,7 @@ def explore(arena: Arena, state: State, tree: Tree, signals: Ints) -> int:
             goal.top += 1
             continue
 
-        _seat_bin(arena, state, tree, level.bin, np.bool_(True))
+        _seat_bin(arena, state, tree, level.bin, True)
         level.is_filled = tree.bins[level.bin].used = 1
         tree.racks[tree.bins[level.bin].rack].used += 1
         if state.totals[0].firmly_broken or not _can_send_the_rest(arena, state, tree, depth):

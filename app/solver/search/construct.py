@@ -70,7 +70,7 @@ def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints) -> 
     for rack in racks:
         if _fit_in_rack(arena, state, plan, instance, rack):
             return
-    if record.whole and seat(arena, state, plan, instance, np.int64(0), servers, np.int64(0)):
+    if record.whole and seat(arena, state, plan, instance, 0, servers, 0):
         clear(plan)
         return
     server = below(state.totals, servers)  # overloaded, for annealing to mend
@@ -102,7 +102,7 @@ def construct(
 
 @kernel_part
 def _take_if_no_worse(arena: Arena, state: State, plan: Plan) -> bool:
-    is_taken = estimate(arena, state, plan) <= 0 and attempt(arena, state, plan, 0.0, np.bool_(False))
+    is_taken = estimate(arena, state, plan) <= 0 and attempt(arena, state, plan, 0.0, False)
     clear(plan)
     return is_taken
 

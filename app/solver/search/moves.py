@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from app.model.arrays import NONE, Ints, filled
 from app.solver.kernel import Table, kernel_inline, kernel_part, table
 from app.solver.search.arena import Arena
@@ -88,7 +86,7 @@ def attempt(arena: Arena, state: State, plan: Plan, threshold: float, may_stay: 
     totals, planned = state.totals[0], plan.terms[0].count
     cost, moves, extra, was_valid = totals.cost, totals.moves, surcharge(state, plan), totals.broken == 0
     for index in range(planned):
-        put(arena, state, plan.steps[index].instance, np.int64(NONE))
+        put(arena, state, plan.steps[index].instance, NONE)
     is_done = True
     for index in range(planned):
         step = plan.steps[index]

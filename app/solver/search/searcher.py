@@ -15,6 +15,7 @@ from app.solver.search.moves import empty_plan
 from app.solver.search.state import empty_state, measure, restore
 
 _STAGES = 40
+_HOT, _COLD = 0.8, 0.2
 _FIRST_STEPS_EACH = 100
 _MOST_STEPS_EACH = 400  # times the square root of the instance count and ten
 _ELITE = 8
@@ -153,8 +154,8 @@ class Searcher:
         if not len(weights):
             return self.setup.pull / 2, self.setup.pull / 100
         degree = len(weights) / np.count_nonzero(self.traffic)
-        hottest = HOT * weights.mean() * degree**0.5
-        return hottest, min(COLD * np.quantile(weights, 0.25), hottest / 10)
+        hottest = _HOT * weights.mean() * degree**0.5
+        return hottest, min(_COLD * np.quantile(weights, 0.25), hottest / 10)
 
     def _report(self, best: Best) -> None:
         score, board = best.score[0], self.board
@@ -184,8 +185,3 @@ class Searcher:
         shares = not candidates.problem.demand.is_whole.all()
         tighten(arena, self.state, self.plan, filled(0) if shares else racks, tightest, _TIGHTENING_STEPS)
         return self._assignment(self.state.spots["server"], self.state.devices)
-
-
-import os
-
-HOT, COLD = float(os.environ.get("HOT", 0.8)), float(os.environ.get("COLD", 0.2))

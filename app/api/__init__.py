@@ -1,0 +1,1 @@
+"""Routes and errors. The logic lives in the layers below."""

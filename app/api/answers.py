@@ -1,0 +1,46 @@
+"""Successful responses."""
+
+from typing import Any
+from urllib.parse import quote
+
+import orjson
+from fastapi import Response
+from pydantic import BaseModel
+
+from app.store import etags
+from app.store.database import Row
+
+
+def json(
+    document: object,
+    status: int = 200,
+    headers: dict[str, str] | None = None,
+    media_type: str = "application/json",
+) -> Response:
+    """Documents can be large and are already checked, so they skip FastAPI's validation."""
+    content = orjson.dumps(document, default=BaseModel.model_dump, option=orjson.OPT_UTC_Z)
+    return Response(content, status, headers, media_type)
+
+
+def location(collection: str, name: str) -> dict[str, str]:
+    return {"Location": f"/v1/{collection}/{quote(name, safe='')}"}
+
+
+def etag(value: str) -> dict[str, str]:
+    return {"ETag": f'"{value}"'}
+
+
+def summary(model: type[BaseModel], row: Row) -> dict[str, Any]:
+    return model.model_validate(row._asdict()).model_dump()
+
+
+def stored(collection: str, model: type[BaseModel], row: Row, is_new: bool) -> Response:
+    return json(summary(model, row), 201 if is_new else 200, etag(row.etag) | location(collection, row.name))
+
+
+def not_modified(if_none_match: str | None, value: str) -> Response | None:
+    return (
+        Response(status_code=304, headers=etag(value))
+        if if_none_match and etags.matches(if_none_match, value)
+        else None
+    )

@@ -1,0 +1,59 @@
+"""/v1/applications"""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Response
+
+from app.api import answers, examples
+from app.api.dependencies import ApplicationName, Db, IfMatch, IfNoneMatch, Paging, body, require_same_name
+from app.api.schema import takes
+from app.errors import not_found
+from app.schemas.application import Application
+from app.schemas.responses import Page, StoredApplication
+from app.store import applications
+
+router = APIRouter(prefix="/v1/applications")
+Body = Annotated[Application, body(Application)]
+_TAKES = takes(Application, examples.APPLICATION)
+
+
+@router.post("", tags=["Applications"], status_code=201, response_model=StoredApplication, openapi_extra=_TAKES)
+def store_application(db: Db, application: Body) -> Response:
+    return answers.stored("applications", StoredApplication, applications.create(db, application), is_new=True)
+
+
+@router.get("", tags=["Applications"], response_model=Page[StoredApplication])
+def list_applications(db: Db, window: Paging) -> Response:
+    with db.read() as connection:
+        rows = applications.listed(connection, window.after, window.size + 1)
+    return answers.json(
+        window.page(rows, lambda row: row.name, lambda row: answers.summary(StoredApplication, row))
+    )
+
+
+@router.get("/{name}", tags=["Applications"], response_model=Application, responses={304: {}})
+def read_application(db: Db, name: ApplicationName, if_none_match: IfNoneMatch = None) -> Response:
+    with db.read() as connection:
+        found = applications.find(connection, name)
+    if found is None:
+        raise not_found("application", name)
+    document, etag = found
+    return answers.not_modified(if_none_match, etag) or answers.json(document, headers=answers.etag(etag))
+
+
+@router.put(
+    "/{name}",
+    tags=["Applications"],
+    response_model=StoredApplication,
+    responses={201: {"model": StoredApplication}},
+    openapi_extra=_TAKES,
+)
+def replace_application(db: Db, name: ApplicationName, application: Body, if_match: IfMatch = None) -> Response:
+    """Create or replace. Placements keep their own copy, and are not touched."""
+    require_same_name(name, application.name)
+    return answers.stored("applications", StoredApplication, *applications.put(db, application, if_match))
+
+
+@router.delete("/{name}", tags=["Removal"], status_code=204)
+def delete_application(db: Db, name: ApplicationName, if_match: IfMatch = None) -> None:
+    applications.delete(db, name, if_match)

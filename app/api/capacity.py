@@ -1,0 +1,78 @@
+"""What a topology has left, and its audit."""
+
+from itertools import islice
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Response
+
+from app import limits
+from app.api import answers
+from app.api.dependencies import Db, Paging, TopologyName
+from app.model import capacity
+from app.model.site import Site
+from app.schemas.responses import (
+    Audit,
+    Capacity,
+    DeviceCapacity,
+    LinkCapacity,
+    Page,
+    ServerCapacity,
+    TopologyHeadroom,
+)
+from app.store import audit
+from app.store.sites import get_topology, load_site
+
+router = APIRouter(prefix="/v1/topologies/{name}", tags=["Capacity"])
+
+
+def _site(db: Db, name: TopologyName) -> Site:
+    with db.read() as connection:
+        return load_site(connection, get_topology(connection, name))
+
+
+CurrentSite = Annotated[Site, Depends(_site)]
+
+
+@router.get("/capacity")
+def read_capacity(site: CurrentSite) -> Capacity:
+    return capacity.summary(site)
+
+
+@router.get("/capacity/servers", response_model=Page[ServerCapacity])
+def list_server_capacity(site: CurrentSite, window: Paging) -> Response:
+    return answers.json(
+        window.slice(range(site.fabric.server_count), lambda server: capacity.server_row(site, server))
+    )
+
+
+@router.get("/capacity/links", response_model=Page[LinkCapacity])
+def list_link_capacity(site: CurrentSite, window: Paging) -> Response:
+    """One row for each direction of each link."""
+    return answers.json(
+        window.slice(capacity.link_accounts(site), lambda account: capacity.link_row(site, account))
+    )
+
+
+@router.get("/capacity/devices", response_model=Page[DeviceCapacity])
+def list_device_capacity(site: CurrentSite, window: Paging) -> Response:
+    return answers.json(
+        window.slice(range(len(site.fabric.devices)), lambda device: capacity.device_row(site, device))
+    )
+
+
+@router.get("/headroom")
+def read_topology_headroom(
+    site: CurrentSite, limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE)] = 10
+) -> TopologyHeadroom:
+    """The most loaded links."""
+    return TopologyHeadroom(
+        links=[capacity.link_row(site, int(link)) for link in capacity.busiest_links(site)[:limit]]
+    )
+
+
+@router.get("/audit")
+def audit_ledger(db: Db, name: TopologyName) -> Audit:
+    """Recompute the ledger from the placements."""
+    with db.read() as connection:
+        faults = list(islice(audit.faults(connection, get_topology(connection, name)), limits.PAGE_SIZE))
+    return Audit(consistent=not faults, faults=faults)

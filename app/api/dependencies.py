@@ -1,0 +1,149 @@
+"""What routes are given: the database, the caller's access, documents, names and pages."""
+
+import base64
+import hmac
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, Header, Path, Query, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import AfterValidator, SecretStr
+from starlette.concurrency import run_in_threadpool
+
+from app import limits
+from app.api.examples import APPLICATION, TOPOLOGY
+from app.errors import Code, Fault, RackfitError
+from app.jobs.submission import Desk, Origin
+from app.reading import read_document
+from app.schemas.document import Document
+from app.schemas.fields import read_name
+from app.settings import Settings
+from app.store.database import Database
+
+Item = TypeVar("Item")
+_bearer = HTTPBearer(auto_error=False, description="Needed only when the service was started with tokens.")
+
+
+async def _desk(request: Request) -> Desk:
+    desk: Desk = request.app.state.desk
+    return desk
+
+
+JobDesk = Annotated[Desk, Depends(_desk)]
+
+
+async def _database(desk: JobDesk) -> Database:
+    return desk.db
+
+
+Db = Annotated[Database, Depends(_database)]
+
+
+async def authorise(
+    request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+) -> None:
+    def is_among(tokens: list[SecretStr]) -> bool:
+        return given is not None and any(
+            hmac.compare_digest(given.credentials.encode("latin-1"), token.get_secret_value().encode())
+            for token in tokens
+        )
+
+    settings: Settings = request.app.state.settings
+    if not settings.needs_token or is_among(settings.write_tokens):
+        return
+    if not is_among(settings.read_tokens):
+        raise RackfitError(Code.UNAUTHORIZED, "Send a valid token as 'Authorization: Bearer TOKEN'.")
+    if request.method not in ("GET", "HEAD"):
+        raise RackfitError(
+            Code.READ_ONLY_TOKEN, f"This token may only read, and {request.method} needs one that may write."
+        )
+
+
+def body(model: type[Document]) -> Any:
+    """The body in any format that Rackfit reads, whatever its content type, parsed off the event loop."""
+
+    async def parse(
+        request: Request, encoding: Annotated[str | None, Query(include_in_schema=False)] = None
+    ) -> Document:
+        data = await request.body()
+        return await run_in_threadpool(lambda: model.parse(read_document(data, encoding)))
+
+    return Depends(parse)
+
+
+def require_same_name(in_url: str, in_body: str) -> None:
+    if in_url != in_body:
+        detail = f"the URL names {in_url!r} and the document {in_body!r}"
+        raise RackfitError(Code.INVALID_INPUT, f"/name: {detail}", [Fault("/name", detail)])
+
+
+Text = Annotated[str, AfterValidator(read_name)]
+TopologyName = Annotated[Text, Path(openapi_examples={"example": {"value": TOPOLOGY["name"]}})]
+ApplicationName = Annotated[Text, Path(openapi_examples={"example": {"value": APPLICATION["name"]}})]
+PlacementId = Annotated[Text, Path(alias="id", description="From `placements` in the job that made it.")]
+JobId = Annotated[Text, Path(alias="id", description="From the answer to the request that started it.")]
+IfMatch = Annotated[str | None, Header(description="Act only if the ETag is still this one.")]
+IfNoneMatch = Annotated[str | None, Header(description="Answer 304 if the ETag is still this one.")]
+
+
+async def _origin(
+    request: Request,
+    idempotency_key: Annotated[
+        Text | None, Header(description="The same key and body return the same job.")
+    ] = None,
+) -> Origin:
+    return Origin(request.state.request_id, idempotency_key)
+
+
+RequestOrigin = Annotated[Origin, Depends(_origin)]
+
+
+@dataclass(frozen=True)
+class Window:
+    """Lists fetch `size + 1` items, to learn whether there is a next page."""
+
+    after: str | None
+    size: int
+
+    @property
+    def offset(self) -> int:
+        """For lists that are cut by position."""
+        if self.after is not None and not (self.after.isascii() and self.after.isdigit() and len(self.after) < 10):
+            raise _bad_cursor()
+        return int(self.after or 0)
+
+    def page(
+        self, found: Sequence[Item], key: Callable[[Item], str], show: Callable[[Item], Any]
+    ) -> dict[str, Any]:
+        return self._page(
+            [show(item) for item in found[: self.size]], key(found[self.size - 1]) if found[self.size :] else None
+        )
+
+    def page_from_offset(self, found: Sequence[Any]) -> dict[str, Any]:
+        return self._page(found[: self.size], str(self.offset + self.size) if found[self.size :] else None)
+
+    def slice(self, positions: Sequence[int], show: Callable[[int], Any]) -> dict[str, Any]:
+        return self.page_from_offset([show(position) for position in positions[self.offset :][: self.size + 1]])
+
+    @staticmethod
+    def _page(items: Sequence[Any], last: str | None) -> dict[str, Any]:
+        return {"items": items, "next": last and base64.urlsafe_b64encode(last.encode()).decode().rstrip("=")}
+
+
+def _bad_cursor() -> RackfitError:
+    detail = "the query parameter cursor is not the `next` of an earlier page of this list"
+    return RackfitError(Code.INVALID_INPUT, detail, [Fault("", detail)])
+
+
+async def _window(
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE)] = 100,
+    cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
+) -> Window:
+    try:
+        return Window(read_name(base64.urlsafe_b64decode(cursor + "==").decode()) if cursor else None, limit)
+    except ValueError:
+        raise _bad_cursor() from None
+
+
+Paging = Annotated[Window, Depends(_window)]

@@ -1,0 +1,117 @@
+"""The outermost layer: request ids, the access log, foreign sites, the body limit and the last resort."""
+
+import ipaddress
+import re
+import socket
+import time
+from urllib.parse import urlsplit
+
+import structlog
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app import limits
+from app.api import problems
+from app.errors import Code, RackfitError
+from app.settings import Settings
+from app.store.database import new_id
+
+log = structlog.get_logger(__name__)
+_REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host.lower() == "localhost"
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self.app, self.settings = app, settings
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        headers, began = Headers(scope=scope), time.monotonic()
+        given = headers.get("x-request-id", "")
+        request_id = scope.setdefault("state", {})["request_id"] = (
+            given if _REQUEST_ID.fullmatch(given) else new_id()
+        )
+        status, received = 0, 0
+
+        async def receive_within_limit() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            _require_small(received)
+            return message
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                MutableHeaders(scope=message).update(
+                    {"X-Request-ID": request_id, "X-Content-Type-Options": "nosniff"}
+                )
+            await send(message)
+
+        with structlog.contextvars.bound_contextvars(request_id=request_id):
+            try:
+                self._require_own_site(headers)
+                _require_small(int(headers.get("content-length", 0)))
+                await self.app(scope, receive_within_limit, send_with_id)
+            except RackfitError as error:
+                await problems.response(error)(scope, receive, send_with_id)
+            except Exception:
+                log.exception("request failed")
+                if not status:
+                    failure = RackfitError(
+                        Code.INTERNAL_ERROR, f"The log has the cause under request {request_id}."
+                    )
+                    await problems.response(failure)(scope, receive, send_with_id)
+            write = log.debug if scope["method"] == "GET" and status < 400 else log.info  # polls would flood it
+            write(
+                "request",
+                method=scope["method"],
+                path=scope["path"],
+                status=status,
+                seconds=round(time.monotonic() - began, 4),
+            )
+        return None
+
+    def _require_own_site(self, headers: Headers) -> None:
+        """Without tokens, a page on another site must not reach the service through the operator's browser."""
+        if self.settings.needs_token:
+            return
+        host, origin = headers.get("host", ""), headers.get("origin")
+        if not self._is_own_host(host):
+            raise RackfitError(
+                Code.FOREIGN_HOST, f"Host {host!r} is not this machine; set tokens or RACKFIT_ALLOWED_HOSTS."
+            )
+        if origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}"):
+            raise RackfitError(Code.FOREIGN_HOST, f"Origin {origin!r} is not this service.")
+
+    def _is_own_host(self, host: str) -> bool:
+        try:
+            name = urlsplit(f"//{host}").hostname or ""
+        except ValueError:
+            return False
+        if is_loopback(name) or name in map(str.lower, self.settings.allowed_hosts):
+            return True
+        return self.settings.allow_anonymous and (
+            _address(name) is not None or name == socket.gethostname().lower()
+        )
+
+
+def _require_small(size: int) -> None:
+    if size > limits.BODY_BYTES:
+        raise RackfitError(
+            Code.BODY_TOO_LARGE, f"The body is above the limit of {limits.BODY_BYTES // 2**20} MiB."
+        )

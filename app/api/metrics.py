@@ -1,0 +1,76 @@
+"""Prometheus metrics, read from the database at each scrape."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from app.model import capacity
+from app.store import jobs, placements, tallies, topologies, workers
+from app.store.database import Connection, Database
+from app.store.sites import load_site
+
+_HISTOGRAMS = {
+    "queue_wait_seconds": "From a job's acceptance to its start.",
+    "solve_seconds": "From a job's start to its end.",
+    "gap_ratio": "(cost - bound) / cost of each job's answer.",
+}
+_MOST_TOPOLOGIES = 1000
+
+
+@dataclass(eq=False)
+class StoreCollector(Collector):
+    db: Database
+    worker_timeout_s: float
+
+    def collect(self) -> Iterator[Metric]:
+        with self.db.read() as connection:
+            yield from _job_metrics(connection)
+            yield from _topology_metrics(connection)
+            yield GaugeMetricFamily(
+                "rackfit_workers", "Workers that are ready.", len(workers.alive(connection, self.worker_timeout_s))
+            )
+
+
+def _job_metrics(connection: Connection) -> Iterator[Metric]:
+    ended = CounterMetricFamily("rackfit_jobs", "Jobs that have ended.", labels=["kind", "status"])
+    for label, (count, _) in tallies.read(connection, "jobs").items():
+        ended.add_metric(label.split(), count)
+    unfinished = GaugeMetricFamily("rackfit_open_jobs", "Jobs that have not ended.", labels=["status"])
+    for status in jobs.OPEN:
+        unfinished.add_metric([status], jobs.count_open(connection, status=status))
+    yield from (ended, unfinished)
+    for name, description in _HISTOGRAMS.items():
+        counts, bounds = tallies.read(connection, name), tallies.BUCKETS[name]
+        running = accumulate(counts.get(str(bound), (0, 0))[0] for bound in bounds)
+        buckets = list(zip(map(floatToGoString, bounds), running, strict=True))
+        yield HistogramMetricFamily(
+            f"rackfit_job_{name}", description, buckets, sum(total for _, total in counts.values())
+        )
+
+
+def _topology_metrics(connection: Connection) -> Iterator[Metric]:
+    servers = GaugeMetricFamily("rackfit_servers", "Servers by use.", labels=["topology", "use"])
+    used = GaugeMetricFamily(
+        "rackfit_server_utilisation_ratio", "The share of servers that are up and in use.", labels=["topology"]
+    )
+    busiest = GaugeMetricFamily(
+        "rackfit_link_utilisation_max_ratio", "The reserved share of the most loaded link.", labels=["topology"]
+    )
+    held = GaugeMetricFamily("rackfit_placements", "Placements by status.", labels=["topology", "status"])
+    for topology in topologies.listed(connection, None, _MOST_TOPOLOGIES):
+        site = load_site(connection, topology)
+        counts = capacity.summary(site).servers
+        for use, count in counts.model_dump(exclude={"total"}).items():
+            servers.add_metric([topology.name, use], count)
+        used.add_metric([topology.name], counts.used / max(1, counts.used + counts.free))
+        links = capacity.busiest_links(site)
+        busiest.add_metric(
+            [topology.name], capacity.link_row(site, int(links[0])).utilisation if len(links) else 0
+        )
+        for status in ("active", "degraded"):
+            held.add_metric([topology.name, status], len(placements.ids(connection, topology.id, status)))
+    yield from (servers, used, busiest, held)

@@ -1,0 +1,53 @@
+"""Reading and releasing placements."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Response
+
+from app.api import answers
+from app.api.dependencies import Db, Paging, PlacementId, Text
+from app.model.capacity import headroom
+from app.model.paths import flows
+from app.schemas.responses import Flow, Page, Placement, PlacementHeadroom
+from app.store import ledger, placements
+
+router = APIRouter(prefix="/v1/placements")
+
+
+@router.get("", tags=["Placements"], response_model=Page[Placement])
+def list_placements(
+    db: Db, window: Paging, topology: Text | None = None, status: Literal["active", "degraded"] | None = None
+) -> Response:
+    """The oldest first."""
+    with db.read() as connection:
+        rows = placements.listed(connection, topology, status, window.after, window.size + 1)
+        return answers.json(
+            window.page(rows, lambda row: row.id, lambda row: placements.document(connection, row))
+        )
+
+
+@router.get("/{id}", tags=["Placements"], response_model=Placement)
+def read_placement(db: Db, placement_id: PlacementId) -> Response:
+    with db.read() as connection:
+        return answers.json(placements.document(connection, placements.get(connection, placement_id)))
+
+
+@router.get("/{id}/routes", tags=["Placements"], response_model=Page[Flow])
+def list_routes(db: Db, placement_id: PlacementId, window: Paging) -> Response:
+    """The paths that each flow takes."""
+    with db.read() as connection:
+        record = placements.record_of(placements.get(connection, placement_id))
+    return answers.json(window.page_from_offset(flows(record, window.offset, window.size + 1)))
+
+
+@router.get("/{id}/headroom", tags=["Capacity"], response_model=PlacementHeadroom)
+def read_placement_headroom(db: Db, placement_id: PlacementId) -> Response:
+    """By what factor its traffic and I/O can grow on their present routes before a link is full."""
+    with db.read() as connection:
+        return answers.json(headroom(placements.loads(connection, placements.get(connection, placement_id).id)))
+
+
+@router.delete("/{id}", tags=["Removal"], status_code=204)
+def release_placement(db: Db, placement_id: PlacementId) -> None:
+    """Give back all that it holds, and cancel any change to it."""
+    ledger.release(db, placement_id)

@@ -1,0 +1,1 @@
+"""The use cases, the queue, the worker and its solver process."""

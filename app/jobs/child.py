@@ -1,0 +1,60 @@
+"""The solver process itself."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from multiprocessing.connection import Connection
+
+import structlog
+
+from app import logs
+from app.errors import RackfitError
+from app.jobs.planning import plan
+from app.jobs.process import Plan, Reply, Task, Update
+from app.schemas.quantities import from_units
+from app.solver.engine import has_stragglers
+from app.solver.warm import warm_up
+from app.store.database import UNAVAILABLE, Database
+
+log = structlog.get_logger(__name__)
+
+
+def serve(pipe: "Connection[Update | Reply | None, Task]", database_url: str, log_level: str) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are for the worker to handle
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    logs.configure(log_level)
+    warm_up()
+    db, sending = Database(database_url), threading.Lock()
+
+    def send(message: Update | Reply | None) -> None:
+        with sending:
+            pipe.send(message)
+
+    def progress(cost: int | None, bound: int) -> None:
+        send(Update({"hop_mbps": cost and from_units(cost), "lower_bound": from_units(bound)}))
+
+    send(None)
+    while True:
+        try:
+            task = pipe.recv()
+        except EOFError:
+            return
+        try:
+            outcome = plan(db, task, progress)
+        except UNAVAILABLE:
+            outcome = None
+        except RackfitError as error:
+            outcome = Plan.without_answer("failed", error=error.detail)
+        except Exception:
+            log.exception("solver failed", job_id=task.job_id)
+            outcome = Plan.without_answer("failed", error="The solver failed; the worker's log has the cause.")
+        send(Reply(outcome, has_stragglers()))
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    if parent is not None:
+        parent.join()
+        os._exit(1)

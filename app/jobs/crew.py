@@ -1,0 +1,44 @@
+"""The worker processes that `rackfit serve` keeps running beside the API."""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import structlog
+
+log = structlog.get_logger(__name__)
+_STOP_WAIT_S = 10
+
+
+@contextmanager
+def crew(count: int, database_url: str) -> Iterator[None]:
+    stopping = threading.Event()
+    keepers = [threading.Thread(target=_keep_running, args=(database_url, stopping)) for _ in range(count)]
+    for keeper in keepers:
+        keeper.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        for keeper in keepers:
+            keeper.join()
+
+
+def _keep_running(database_url: str, stopping: threading.Event) -> None:
+    # A worker stops when its standard input closes, which also happens if this process is killed.
+    # -P keeps a folder named app in the current directory from being imported in place of Rackfit.
+    command = [sys.executable, "-P", "-m", "app", "worker", "--follow-stdin"]
+    environment = os.environ | {"RACKFIT_DATABASE_URL": database_url}
+    while not stopping.is_set():
+        with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as worker:
+            while worker.poll() is None and not stopping.wait(0.2):
+                pass
+            try:
+                worker.communicate(timeout=_STOP_WAIT_S)
+            except subprocess.TimeoutExpired:
+                worker.kill()
+        if not stopping.wait(0.5):
+            log.error("a worker exited, and is being replaced", exit_code=worker.returncode)

@@ -1,0 +1,73 @@
+"""What a request asks to run, and which elements a failover takes out."""
+
+from collections.abc import Iterator
+
+from app.errors import Code, Fault, pointer, refuse
+from app.model.fabric import Element
+from app.model.record import Record
+from app.model.references import resolve_states
+from app.model.site import Site
+from app.schemas.application import Workload
+from app.schemas.document import dangling
+from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest
+from app.schemas.topology import ServerState
+
+
+def new_workload(request: PlaceRequest | ChangeRequest) -> Workload:
+    """The request's applications must all be inline by now."""
+    return _checked(
+        Workload.model_validate({"applications": request.applications, "traffic": request.traffic or []})
+    )
+
+
+def changed_workload(record: Record, request: ChangeRequest) -> Workload:
+    if request.applications is not None:
+        workload = new_workload(request)
+        refuse(_moved_files(record, workload))
+        return workload
+    workload = record.workload.model_copy(deep=True)
+    if request.traffic is not None:
+        workload.traffic = request.traffic
+    refuse(_unknown_components(workload, request))
+    components = workload.components()
+    for scale in request.scale:
+        components[scale.application, scale.component].replicas = scale.replicas
+    return _checked(workload, "/scale")
+
+
+def stored_devices(record: Record) -> dict[tuple[str, str], str]:
+    return {
+        (f.application, f.file.name): device for f, device in zip(record.demand.files, record.devices, strict=True)
+    }
+
+
+def failed_elements(site: Site, request: FailoverRequest) -> dict[Element, ServerState]:
+    """Draining a server that is down leaves it down."""
+    named = resolve_states(site.fabric, request.state_changes(), by_name=True)
+    return {element: "down" if site.state(element) == "down" else state for element, state in named.items()}
+
+
+def _checked(workload: Workload, at: str = "/applications") -> Workload:
+    refuse(workload.excesses(at, at), Code.LIMIT_EXCEEDED)
+    refuse(workload.faults())
+    return workload
+
+
+def _unknown_components(workload: Workload, request: ChangeRequest) -> Iterator[Fault]:
+    names = {app.name: {component.name for component in app.components} for app in workload.applications}
+    for index, scale in enumerate(request.scale):
+        yield from dangling(("scale", index, "application"), scale.application, names, "application")
+        if scale.application in names:
+            yield from dangling(
+                ("scale", index, "component"), scale.component, names[scale.application], "component"
+            )
+
+
+def _moved_files(record: Record, workload: Workload) -> Iterator[Fault]:
+    stored = stored_devices(record)
+    for index, application in enumerate(workload.applications):
+        for position, file in enumerate(application.files):
+            device = stored.get((application.name, file.name))
+            if device and file.device and device != file.device:
+                detail = f"{file.name!r} is on {device!r}, and data never moves; give the new file another name"
+                yield Fault(pointer("applications", index, "files", position, "device"), detail)

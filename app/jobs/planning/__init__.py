@@ -1,0 +1,85 @@
+"""Turns a job into a plan. Runs in the solver process, and only reads the store."""
+
+import time
+
+from app.jobs.definitions import changed_workload, failed_elements, new_workload
+from app.jobs.planning.failover import plan_failover
+from app.jobs.planning.outcome import Outcome
+from app.jobs.planning.placement import plan_placement
+from app.jobs.planning.rebalance import plan_rebalance
+from app.jobs.process import Plan, Task
+from app.model.references import require_fitting_formulation
+from app.schemas.requests import REQUESTS, ChangeRequest, FailoverRequest, PlaceRequest, RebalanceRequest
+from app.solver.board import Progress
+from app.solver.engine import Effort
+from app.store import jobs, placements
+from app.store.database import Database, allow_long_pauses
+from app.store.ledger import Reservation
+from app.store.sites import Basis, get_topology, load_site
+from app.store.tables import compress
+
+
+def plan(db: Database, task: Task, progress: Progress) -> Plan:
+    with db.read() as connection:
+        allow_long_pauses(connection)
+        job = jobs.get(connection, task.job_id)
+        request = REQUESTS[job.kind].model_validate(jobs.request_of(connection, job.id))
+        topology = get_topology(connection, job.topology)
+        site = load_site(connection, topology)
+        if isinstance(request, FailoverRequest):
+            failed = failed_elements(site, request)
+            site = site.with_states(failed) if request.dry_run else site
+            still_out = {element for element in failed if site.state(element) != "up"}
+            ids = (
+                placements.resting_on(connection, topology.id, still_out)
+                if failed
+                else placements.ids(connection, topology.id, "degraded")
+            )
+        elif isinstance(request, RebalanceRequest):
+            ids = placements.ids(connection, topology.id, "active")
+        else:
+            ids = [placements.get(connection, job.placement_id).id] if job.placement_id else []
+        held = placements.load(connection, ids)
+
+    require_fitting_formulation(site, request.options)
+    effort = Effort(request.options, task.deadline, progress)
+    match request:
+        case PlaceRequest():
+            outcome = plan_placement(site, new_workload(request), effort)
+        case ChangeRequest():
+            outcome = plan_placement(
+                site, changed_workload(held[0].record, request), effort, held[0], request.max_moves
+            )
+        case FailoverRequest():
+            outcome = plan_failover(site, held, set(request.servers), request.max_moves, effort)
+        case RebalanceRequest():
+            outcome = plan_rebalance(site, held, request.max_moves, effort)
+    return _to_plan(outcome, Basis.of(topology), effort, task, request.dry_run)
+
+
+def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, task: Task, is_dry_run: bool) -> Plan:
+    fabric = outcome.site.fabric
+    if not is_dry_run:
+        outcome.name_new_placements()
+    reservations = [
+        Reservation(
+            change.id,
+            change.old.version if change.old else None,
+            placements.pack_record(change.record),
+            change.holdings,
+            {account: int(fabric.capacity[fabric.account_index(account)]) for account in change.holdings},
+        )
+        for change in outcome.changes
+        if change.id and not is_dry_run
+    ]
+    solver = {
+        "formulation": effort.options.formulation,
+        "backend": effort.backend,
+        "settled_by": outcome.settled_by,
+        "seconds": round(time.monotonic() - task.started, 3),
+    }
+    explanation = outcome.explanation and outcome.explanation.model_dump()
+    report = {"solver": solver, "explanation": explanation, "progress": outcome.totals()}
+    result = compress({"placements": outcome.placements(), "moves": outcome.moves()})
+    degraded = {} if is_dry_run else {held.id: why.model_dump() for held, why in outcome.unrepaired}
+    return Plan(outcome.status, basis, reservations, degraded, report, result)

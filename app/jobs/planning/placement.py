@@ -1,0 +1,49 @@
+"""A new placement, or a change to one."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from app.jobs.definitions import stored_devices
+from app.jobs.planning.outcome import Outcome, changes_of
+from app.model.arrays import NONE, ints
+from app.model.demand import Demand
+from app.model.fabric import Account
+from app.model.problem import Problem
+from app.model.site import Site
+from app.schemas.application import Workload
+from app.solver.engine import Effort
+from app.solver.explain import explain
+from app.solver.objectives import solve
+from app.store.placements import Held
+
+
+def plan_placement(
+    site: Site, workload: Workload, effort: Effort, old: Held | None = None, max_moves: int | None = 0
+) -> Outcome:
+    problem = (
+        running_problem(site, [old], max_moves, [workload]) if old else Problem.fresh(site, Demand([workload]))
+    )
+    result = solve(problem, effort)
+    if result.answer:
+        return Outcome("succeeded", site, changes_of(problem, result.answer, [old], result.bound), result.backend)
+    return Outcome(result.status, site, [], result.backend, explain(problem, result, effort.overtime))
+
+
+def running_problem(
+    site: Site,
+    olds: Sequence[Held],
+    max_moves: int | None,
+    workloads: Sequence[Workload] | None = None,
+    evicted: Collection[str] = (),
+) -> Problem:
+    """The placements as they run, with what they hold given back. `workloads` are their new definitions."""
+    fabric, demand = site.fabric, Demand(workloads or [old.record.workload for old in olds])
+    held: Counter[Account] = Counter()
+    for old in olds:
+        held.update(old.holdings)
+    servers = [dict(zip(old.record.demand.keys, old.record.servers, strict=True)) for old in olds]
+    devices = [stored_devices(old.record) for old in olds]
+    names = (servers[owner].get(key) for owner, key in zip(demand.owner_of.tolist(), demand.keys, strict=True))
+    running = ints(NONE if name is None or name in evicted else fabric.server(name) for name in names)
+    stored = ints(fabric.device(devices[f.owner].get((f.application, f.file.name), "")) for f in demand.files)
+    return Problem(site.credited(held), demand, running, stored, max_moves)

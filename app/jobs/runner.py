@@ -1,0 +1,167 @@
+"""Runs one job: claims it, watches the solver process, and ends it in one transaction with its reservation."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import structlog
+
+from app.jobs.process import Plan, Reply, SolverDiedError, SolverProcess, Task, Update
+from app.jobs.queue import Queue
+from app.store import jobs, ledger, placements
+from app.store.database import UNAVAILABLE, Database, Row
+from app.store.jobs import Attempt
+from app.store.ledger import StaleError
+from app.store.sites import Basis, find_topology
+
+log = structlog.get_logger(__name__)
+Value = TypeVar("Value")
+
+_TICK_S = 0.1
+_MOST_INTERRUPTIONS = 5
+_MOST_SOLVES = 20
+_REFUSALS_RECHECKED = 3  # on a busy topology the ledger never stands still
+_LEAST_RESOLVE_S = 0.25
+_LATE = "No placement was found in time, and none was proved impossible; a longer time_limit_s may find one."
+
+
+class _SupersededError(Exception):
+    """The job was cancelled, or another worker has it."""
+
+
+class _StoppingError(Exception):
+    pass
+
+
+class Runner:
+    def __init__(self, db: Database, queue: Queue, solver: SolverProcess, stopping: threading.Event) -> None:
+        self.db, self.queue, self.solver, self.stopping = db, queue, solver, stopping
+        self._busy = threading.Lock()
+
+    def run(self, job_id: str) -> None:
+        with self._busy, structlog.contextvars.bound_contextvars(job_id=job_id):
+            job = None
+            try:
+                job = self._patiently(lambda: self._claim(job_id))
+                if job is not None:
+                    log.info("job started", kind=job.kind, topology=job.topology, request_id=job.request_id)
+                    log.info("job ended", status=self._solve_and_commit(job), request_id=job.request_id)
+            except _SupersededError:
+                self.solver.kill()
+                log.info("job dropped: it was cancelled or taken over")
+            except _StoppingError:
+                self.solver.kill()
+                if job is not None:
+                    with suppress(*UNAVAILABLE), self.db.write() as connection:
+                        self.queue.hand_back(connection, job)
+            except Exception:
+                log.exception("job failed")
+                self.solver.kill()
+                if job is not None:
+                    self._commit(
+                        job, Plan.without_answer("failed", error="Internal error; the worker's log has the cause.")
+                    )
+
+    def wait_for_solver(self) -> bool:
+        """False if the worker was told to stop first."""
+        while not self.stopping.is_set():
+            try:
+                if self.solver.is_ready(_TICK_S):
+                    return True
+            except (SolverDiedError, EOFError, OSError):
+                log.error("the solver process did not start")
+                self.stopping.wait(1)
+        return False
+
+    def _patiently(self, action: Callable[[], Value]) -> Value:
+        while True:
+            try:
+                return action()
+            except UNAVAILABLE as error:
+                log.warning("the database is unavailable", cause=type(error).__name__)
+                if self.stopping.wait(0.5):
+                    raise _StoppingError from error
+
+    def _claim(self, job_id: str) -> Row | None:
+        with self.db.write() as connection:
+            return jobs.claim(connection, job_id)
+
+    def _solve_and_commit(self, job: Row) -> str:
+        if job.interruptions > _MOST_INTERRUPTIONS:
+            return self._fail(job, f"{job.interruptions} workers died while they ran this job.")
+        if not self.wait_for_solver():
+            raise _StoppingError
+        started = time.monotonic()
+        for solves in range(_MOST_SOLVES):
+            deadline = max(started + job.time_limit_s, time.monotonic() + _LEAST_RESOLVE_S * bool(solves))
+            try:
+                plan = self._solve(job, Task(job.id, started, deadline))
+                if plan is None:
+                    self._patiently(lambda: self._require_current(job))
+                    started = time.monotonic()
+                    continue
+                rechecks = plan.status in ("infeasible", "partial") and solves < _REFUSALS_RECHECKED
+                return self._commit(job, plan, rechecks and time.monotonic() < started + job.time_limit_s)
+            except StaleError as error:
+                log.info("solving again", cause=str(error))
+            except SolverDiedError:
+                if self.stopping.is_set():
+                    raise _StoppingError from None
+                return self._fail(job, "The solver process died.")
+        return self._fail(job, "The topology kept changing while the job was being solved.")
+
+    def _solve(self, job: Row, task: Task) -> Plan | None:
+        if not self.wait_for_solver():
+            raise _StoppingError
+        self.solver.send(task)
+        latest = task.deadline + 0.1 * job.time_limit_s + 0.35
+        update, next_tick, has_answer = None, time.monotonic() + _TICK_S, False
+        while True:
+            message = self.solver.receive(_TICK_S / 4)
+            if isinstance(message, Reply):
+                if message.is_spent:
+                    self.solver.kill()
+                return message.plan
+            if isinstance(message, Update):
+                update, has_answer = message, message.progress["hop_mbps"] is not None
+            # A late answer is worth more than none, and a large one takes a while to write out.
+            elif time.monotonic() > latest + 30 * (has_answer or job.kind in ("failover", "rebalance")):
+                self.solver.kill()
+                return Plan.without_answer(
+                    "timed_out", explanation={"summary": _LATE, "causes": [], "verified": False}
+                )
+            if self.stopping.is_set():
+                raise _StoppingError
+            if time.monotonic() > next_tick:
+                with suppress(*UNAVAILABLE):
+                    self._require_current(job, update)
+                update, next_tick = None, time.monotonic() + _TICK_S
+
+    def _require_current(self, job: Row, update: Update | None = None) -> None:
+        with self.db.write() if update else self.db.read() as connection:
+            if not jobs.is_current(connection, Attempt(job.id, job.attempt)):
+                raise _SupersededError
+            if update:
+                jobs.report_progress(connection, Attempt(job.id, job.attempt), update.progress)
+
+    def _fail(self, job: Row, error: str) -> str:
+        return self._commit(job, Plan.without_answer("failed", error=error))
+
+    def _commit(self, job: Row, plan: Plan, needs_same_ledger: bool = False) -> str:
+        def write() -> None:
+            with self.db.write() as connection:
+                topology = find_topology(connection, job.topology, lock=True)
+                if not jobs.is_current(connection, Attempt(job.id, job.attempt), lock=True):
+                    raise _SupersededError
+                if plan.basis and (topology is None or (needs_same_ledger and Basis.of(topology) != plan.basis)):
+                    raise StaleError("capacity changed, and may now suffice")
+                if plan.basis and topology and plan.reservations:
+                    ledger.reserve(connection, topology, plan.basis, plan.reservations)
+                for placement_id, explanation in plan.degraded.items():
+                    placements.note_degraded(connection, placement_id, explanation)
+                jobs.finish(connection, Attempt(job.id, job.attempt), plan.status, plan.report, plan.result)
+
+        self._patiently(write)
+        return plan.status

@@ -1,0 +1,122 @@
+"""Accepts a request: checks it against the store, then writes the job and queues it in one transaction."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import orjson
+import sqlalchemy as sa
+
+from app.errors import Code, Fault, RackfitError, pointer, refuse
+from app.jobs.definitions import changed_workload, failed_elements, new_workload
+from app.jobs.queue import Queue
+from app.model.references import require_fitting_formulation, unknown_names
+from app.schemas.application import Application
+from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest
+from app.store import applications, jobs, placements, topologies
+from app.store.database import Connection, Database, Row, allow_long_pauses, new_id
+from app.store.sites import find_topology, get_topology, load_site
+from app.store.tables import compress
+
+
+class Origin(NamedTuple):
+    request_id: str
+    idempotency_key: str | None
+
+
+@dataclass(frozen=True)
+class Desk:
+    db: Database
+    queue: Queue
+    max_queued_jobs: int
+
+    def submit(self, request: JobRequest, target: str, origin: Origin) -> Row:
+        """`target` is the placement of a change, and otherwise the topology."""
+        body = orjson.dumps(
+            [request.kind, target, request.model_dump(exclude_defaults=True)], option=orjson.OPT_SORT_KEYS
+        )
+        fingerprint = hashlib.sha256(body).hexdigest()
+        if earlier := self._earlier(origin, fingerprint):
+            return earlier
+        with self.db.read() as connection:
+            allow_long_pauses(connection)
+            topology = _check(connection, request, target)
+        values = {
+            "id": new_id(),
+            "ticket": new_id(),
+            "kind": request.kind,
+            "topology": topology,
+            "placement_id": target if isinstance(request, ChangeRequest) else None,
+            "dry_run": request.dry_run,
+            "time_limit_s": request.options.time_limit_s,
+            "fingerprint": fingerprint,
+            "request": compress(request.to_json()),
+        }
+        try:
+            with self.db.write() as connection:
+                self._require_room(connection, request)
+                if isinstance(request, FailoverRequest) and not request.dry_run:
+                    _record_failure(connection, topology, request)
+                job = jobs.add(connection, **values, **origin._asdict())
+                self.queue.add(connection, job)
+                return job
+        except sa.exc.IntegrityError:  # a request with the same key got in first
+            if earlier := self._earlier(origin, fingerprint):
+                return earlier
+            raise
+
+    def _earlier(self, origin: Origin, fingerprint: str) -> Row | None:
+        if origin.idempotency_key is None:
+            return None
+        with self.db.read() as connection:
+            job = jobs.with_key(connection, origin.idempotency_key)
+        if job and job.fingerprint != fingerprint:
+            detail = f"The Idempotency-Key was used for job {job.id}, whose request was different."
+            raise RackfitError(Code.IDEMPOTENCY_KEY_REUSED, detail)
+        return job
+
+    def _require_room(self, connection: Connection, request: JobRequest) -> None:
+        """A queue full of other work never keeps a failure from being recorded."""
+        filters = {"kind": request.kind} if isinstance(request, FailoverRequest) else {}
+        if jobs.count_open(connection, status="queued", **filters) >= self.max_queued_jobs:
+            raise RackfitError(
+                Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."
+            )
+
+
+def _check(connection: Connection, request: JobRequest, target: str) -> str:
+    """Refuse what can be refused before solving, put stored applications inline, and return the topology."""
+    placement = placements.get(connection, target) if isinstance(request, ChangeRequest) else None
+    name: str = placement.topology if placement else target
+    if isinstance(request, PlaceRequest) and not find_topology(connection, name):
+        refuse([Fault("/topology", f"there is no topology {name!r}")])
+    site = load_site(connection, get_topology(connection, name))
+    if isinstance(request, FailoverRequest):
+        site = site.with_states(failed_elements(site, request))
+    require_fitting_formulation(site, request.options)
+    if isinstance(request, PlaceRequest | ChangeRequest) and request.applications is not None:
+        inline = _inline(connection, request.applications)
+        request.applications = [*inline]
+        refuse(f for i, app in enumerate(inline) for f in unknown_names(site.fabric, app, ("applications", i)))
+    if isinstance(request, PlaceRequest):
+        new_workload(request)
+    elif isinstance(request, ChangeRequest) and placement:
+        changed_workload(placements.record_of(placement), request)
+    return name
+
+
+def _inline(connection: Connection, entries: list[str | Application]) -> list[Application]:
+    stored = {name: applications.find(connection, name) for name in entries if isinstance(name, str)}
+    refuse(
+        Fault(pointer("applications", index), f"there is no stored application {name!r}")
+        for index, name in enumerate(entries)
+        if isinstance(name, str) and not stored[name]
+    )
+    parsed = {name: Application.model_validate(found[0]) for name, found in stored.items() if found}
+    return [parsed[entry] if isinstance(entry, str) else entry for entry in entries]
+
+
+def _record_failure(connection: Connection, name: str, request: FailoverRequest) -> None:
+    topology = get_topology(connection, name, lock=True)
+    site = load_site(connection, topology)
+    topologies.set_states(connection, topology, site, failed_elements(site, request))

@@ -1,0 +1,118 @@
+"""A placement by names, so that it means the same on an edited topology."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from app.model.arrays import NONE, filled, ints
+from app.model.demand import Demand
+from app.model.fabric import NETWORKS, Account, Fabric
+from app.model.layout import Layout, Routes, commodity_key, commodity_parts
+from app.model.network import Network
+from app.schemas.application import Workload
+from app.schemas.quantities import from_units
+from app.schemas.topology import NetworkName
+
+RouteRow = tuple[str, str | None, str, str, int]  # source, only sink, from, to, amount
+
+
+@dataclass(eq=False)
+class Record:
+    """Its fields are what the store keeps, as JSON."""
+
+    definition: dict[str, Any]
+    servers: list[str]  # by instance
+    devices: list[str]  # by file
+    routes: dict[NetworkName, list[RouteRow]]
+    traffic: int
+    cost: int
+    inter_switch: int
+    lower_bound: int
+
+    @classmethod
+    def of(cls, fabric: Fabric, demand: Demand, layout: Layout, lower_bound: int) -> Self:
+        lan = layout.routes["lan"]
+        return cls(
+            definition=demand.workloads[0].to_json(),
+            servers=[fabric.servers[server] for server in layout.servers],
+            devices=[fabric.devices[device] for device in layout.devices],
+            routes={name: list(_named(fabric.networks[name], layout.routes[name])) for name in NETWORKS},
+            traffic=int(demand.pairs.amount.sum()),
+            cost=int(lan.amount.sum()),
+            inter_switch=int(lan.amount[fabric.lan.between_switches[lan.arc]].sum()),
+            lower_bound=lower_bound,
+        )
+
+    @cached_property
+    def workload(self) -> Workload:
+        return Workload.model_validate(self.definition)
+
+    @cached_property
+    def demand(self) -> Demand:
+        return Demand([self.workload])
+
+    def layout(self, fabric: Fabric) -> Layout:
+        """Every name must be in the fabric."""
+        routes = {name: _numbered(fabric.networks[name], self.routes[name]) for name in NETWORKS}
+        return Layout(ints(map(fabric.server, self.servers)), ints(map(fabric.device, self.devices)), routes)
+
+    def accounts(self) -> set[Account]:
+        """The servers, devices and arcs that it names."""
+        return {
+            *(Account("server", name) for name in self.servers),
+            *(Account("device", name) for name in self.devices),
+            *(Account(name, tail, head) for name in NETWORKS for _, _, tail, head, _ in self.routes[name]),
+        }
+
+    def document(self, loads: Mapping[Account, tuple[int, int]]) -> dict[str, Any]:
+        """The body of the placement document. `loads` gives each account's held and remaining amounts."""
+        return {
+            "assignments": [
+                {"application": application, "component": component, "replica": replica, "server": server}
+                for (application, component, replica), server in zip(self.demand.keys, self.servers, strict=True)
+            ],
+            "files": [
+                {"application": owned.application, "name": owned.file.name, "device": device}
+                for owned, device in zip(self.demand.files, self.devices, strict=True)
+            ],
+            "link_loads": [
+                link_load(account, *loads[account]) for account in sorted(loads) if account.kind in NETWORKS
+            ],
+            "cost": {
+                "hop_mbps": from_units(self.cost),
+                "inter_switch_mbps": from_units(self.inter_switch),
+                "mean_hops": round(self.cost / max(1, self.traffic), 6),
+                "lower_bound": from_units(self.lower_bound),
+                "optimal": self.lower_bound == self.cost,
+            },
+            "applications": self.definition["applications"],
+            "traffic": self.definition.get("traffic", []),
+        }
+
+
+def link_load(account: Account, held: int, remaining: int) -> dict[str, Any]:
+    ends = {"network": account.kind, "from": account.name, "to": account.part}
+    return ends | {"mbps": from_units(held), "remaining_mbps": from_units(remaining)}
+
+
+def _named(network: Network, routes: Routes) -> Iterator[RouteRow]:
+    _, sources, sinks = commodity_parts(routes.commodity, network.size)
+    names, columns = (
+        network.names,
+        (sources, sinks, network.tail[routes.arc], network.head[routes.arc], routes.amount),
+    )
+    for source, sink, tail, head, amount in zip(*(column.tolist() for column in columns), strict=True):
+        yield names[source], None if sink == NONE else names[sink], names[tail], names[head], amount
+
+
+def _numbered(network: Network, rows: list[RouteRow]) -> Routes:
+    arcs = {ends: network.arc(*ends) for ends in {(row[2], row[3]) for row in rows}}
+    numbers = [
+        (network.index[source], NONE if sink is None else network.index[sink], arcs[tail, head], amount)
+        for source, sink, tail, head, amount in rows
+    ]
+    source, sink, arc, amount = np.array(numbers, np.int64).reshape(-1, 4).T
+    return Routes(commodity_key(filled(len(rows), 0), source, sink, network.size), arc, amount)

@@ -1,0 +1,1 @@
+"""Tables and transactions. `ledger` is the one place where capacity is reserved."""

@@ -1,0 +1,67 @@
+"""Stored applications."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.errors import Code, RackfitError, not_found
+from app.schemas.application import Application
+from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
+from app.store.etags import require_match
+from app.store.tables import applications, compress, expand
+
+_SUMMARY = sa.select(*(column for column in applications.c if column.name != "document"))
+
+
+def _values(application: Application) -> dict[str, Any]:
+    return {
+        "name": application.name,
+        "etag": new_id(),
+        "components": len(application.components),
+        "instances": sum(component.replicas for component in application.components),
+        "updated_at": time.time(),
+        "document": compress(application.to_json()),
+    }
+
+
+def _summary(connection: Connection, name: str) -> Row | None:
+    return connection.execute(_SUMMARY.where(applications.c.name == name).with_for_update()).one_or_none()
+
+
+def create(db: Database, application: Application) -> Row:
+    with db.write() as connection:
+        statement = insert(connection, applications).values(_values(application)).on_conflict_do_nothing()
+        row = connection.execute(statement.returning(*_SUMMARY.selected_columns)).one_or_none()
+    if row is None:
+        raise RackfitError(Code.NAME_TAKEN, f"An application {application.name!r} exists; PUT replaces it.")
+    return row
+
+
+def put(db: Database, application: Application, if_match: str | None) -> tuple[Row, bool]:
+    """The stored summary, and whether it is new."""
+    with db.write() as connection:
+        old = _summary(connection, application.name)
+        require_match(if_match, old.etag if old else None)
+        upsert(connection, applications, [_values(application)])
+        return connection.execute(_SUMMARY.where(applications.c.name == application.name)).one(), old is None
+
+
+def find(connection: Connection, name: str) -> tuple[dict[str, Any], str] | None:
+    """The document and its ETag."""
+    row = connection.execute(applications.select().where(applications.c.name == name)).one_or_none()
+    return (expand(row.document), row.etag) if row else None
+
+
+def listed(connection: Connection, after: str | None, limit: int) -> Sequence[Row]:
+    return page(connection, _SUMMARY, applications.c.name, after, limit)
+
+
+def delete(db: Database, name: str, if_match: str | None) -> None:
+    with db.write() as connection:
+        old = _summary(connection, name)
+        if old is None:
+            raise not_found("application", name)
+        require_match(if_match, old.etag)
+        connection.execute(applications.delete().where(applications.c.name == name))

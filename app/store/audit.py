@@ -1,0 +1,78 @@
+"""Recomputes the ledger from the placements, for the audit and before a topology is replaced."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import NONE
+from app.model.evaluate import layout_faults
+from app.model.fabric import SLOTS, Account, Fabric
+from app.model.wiring import Wiring
+from app.schemas.quantities import from_units
+from app.store import placements
+from app.store.database import Connection, Row, allow_long_pauses
+from app.store.placements import Held
+from app.store.sites import load_site
+from app.store.tables import ledger
+
+
+class Conflict(NamedTuple):
+    detail: str
+    placements: list[str]
+
+
+def conflicts(fabric: Fabric, stored: list[Held]) -> Iterator[Conflict]:
+    """Where the fabric does not carry the placements as they are, states aside."""
+    all_up = Wiring(fabric.lan, np.ones(len(fabric.lan.tail), np.bool_))
+    holders: dict[Account, dict[str, int]] = defaultdict(dict)
+    for held in stored:
+        if gone := sorted(a for a in held.record.accounts() if fabric.account_index(a) == NONE):
+            yield from (Conflict(f"{account} is in use and is missing", [held.id]) for account in gone)
+            continue
+        demand, layout = held.record.demand, held.record.layout(fabric)
+        yield from (Conflict(fault, [held.id]) for fault in layout_faults(fabric, demand, layout, all_up))
+        for account, amount in layout.holdings(fabric, demand).items():
+            holders[account][held.id] = amount
+    for account, amounts in holders.items():
+        if (total := sum(amounts.values())) > (capacity := int(fabric.capacity[fabric.account_index(account)])):
+            detail = f"{account} has {_shown(account, total)} reserved of {_shown(account, capacity)}"
+            yield Conflict(detail, list(amounts))
+
+
+def faults(connection: Connection, topology: Row) -> Iterator[str]:
+    allow_long_pauses(connection)
+    site = load_site(connection, topology)
+    fabric, stored = site.fabric, placements.load(connection, placements.ids(connection, topology.id))
+    found = list(conflicts(fabric, stored))
+    yield from (f"{detail} (placement {', '.join(ids)})" for detail, ids in found)
+    at_fault = {placement for conflict in found for placement in conflict.placements}
+    expected: Counter[Account] = Counter()
+    for held in stored:
+        recomputed = (
+            held.holdings
+            if held.id in at_fault
+            else held.record.layout(fabric).holdings(fabric, held.record.demand)
+        )
+        expected += recomputed
+        if recomputed != held.holdings:
+            yield f"placement {held.id} does not hold what its assignments and routes need"
+        if any(placements.down_under(site, recomputed)) != (held.status == "degraded"):
+            yield f"placement {held.id} is wrongly marked {held.status}"
+    booked: Counter[Account] = Counter()
+    for row in connection.execute(ledger.select().where(ledger.c.topology_id == topology.id)):
+        account = Account(row.kind, row.name, row.part)
+        booked[account] = row.reserved
+        if (index := fabric.account_index(account)) == NONE or fabric.capacity[index] != row.capacity:
+            yield f"the ledger has the wrong capacity for {account}"
+    for account in sorted(expected.keys() | booked.keys()):
+        if expected[account] != booked[account]:
+            in_ledger, in_placements = _shown(account, booked[account]), _shown(account, expected[account])
+            yield f"the ledger has {in_ledger} for {account}, and the placements hold {in_placements}"
+
+
+def _shown(account: Account, units: int) -> str:
+    if account.kind == "server":
+        return f"{units // SLOTS} whole and {units % SLOTS} shared"
+    return str(from_units(units))

@@ -1,0 +1,134 @@
+"""Connections and transactions that behave alike on SQLite and PostgreSQL."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+import uuid_utils
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.errors import Code, RackfitError
+
+Item = TypeVar("Item")
+Connection = sa.Connection
+Row = sa.Row[*tuple[Any, ...]]
+
+# Errors that pass: the server is restarting, a connection broke, or a lock was not had in time.
+UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
+_IDLE_IN_TRANSACTION_MS = 10_000  # a frozen process must not keep its locks
+
+
+def new_id() -> str:
+    """Ids sort by time."""
+    return str(uuid_utils.uuid7())
+
+
+def normalise_url(text: str) -> sa.URL:
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url
+    raise RackfitError(
+        Code.INVALID_INPUT, "The database URL must be sqlite:///FILE or postgresql://USER@HOST/NAME."
+    )
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url = normalise_url(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        if self.is_sqlite:
+            self.engine = sa.create_engine(self.url, connect_args={"timeout": 60}, max_overflow=45)
+            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            self.engine = sa.create_engine(self.url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+            sa.event.listen(self.engine, "connect", _prepare_postgresql)
+
+    @property
+    def url_text(self) -> str:
+        return self.url.render_as_string(hide_password=False)
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent snapshot."""
+        with self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """On SQLite this is the one writer; on PostgreSQL, writers take row locks."""
+        with self.engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA foreign_keys = ON")
+
+
+def _prepare_postgresql(connection: Any, _: object) -> None:
+    connection.execute(f"SET idle_in_transaction_session_timeout = {_IDLE_IN_TRANSACTION_MS}")
+    connection.commit()
+
+
+def allow_long_pauses(connection: Connection) -> None:
+    """For a transaction that computes between its statements."""
+    if connection.dialect.name != "sqlite":
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '10min'")
+
+
+def insert(connection: Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    """An insert that takes ON CONFLICT."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def upsert(connection: Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+    if rows:
+        statement = insert(connection, table)
+        updates = {name: statement.excluded[name] for name in rows[0] if name not in table.primary_key.columns}
+        connection.execute(
+            statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=updates), rows
+        )
+
+
+def batches(items: set[Item], size: int = 5_000) -> Iterator[list[Item]]:
+    """Both databases limit the number of parameters in a statement."""
+    rest = iter(items)
+    while batch := list(islice(rest, size)):
+        yield batch
+
+
+def clock(connection: Connection) -> float:
+    """The database's time, which machines with different clocks agree on."""
+    is_sqlite = connection.dialect.name == "sqlite"
+    query = "(julianday('now') - 2440587.5) * 86400" if is_sqlite else "extract(epoch from clock_timestamp())"
+    return float(connection.exec_driver_sql(f"SELECT {query}").scalar_one())
+
+
+def page(
+    connection: Connection,
+    query: sa.Select[*tuple[Any, ...]],
+    key: sa.Column[str],
+    after: str | None,
+    limit: int,
+    descending: bool = False,
+) -> Sequence[Row]:
+    if after is not None:
+        query = query.where(key < after if descending else key > after)
+    return connection.execute(query.order_by(key.desc() if descending else key).limit(limit)).all()

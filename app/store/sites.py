@@ -1,0 +1,95 @@
+"""Reads a topology's current site, paying only for what changed since this process last did."""
+
+import threading
+from collections import OrderedDict
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from app.errors import not_found
+from app.model.arrays import NONE
+from app.model.compiling import PACKED_FORMAT, compile_fabric, unpack
+from app.model.fabric import Account, Element, Fabric
+from app.model.site import Site
+from app.schemas.topology import ServerState, Topology
+from app.store.database import Connection, Row
+from app.store.tables import expand, ledger, states, topologies, topology_documents
+
+_CACHED_TOPOLOGIES = 16
+
+
+class Basis(NamedTuple):
+    """Which version of a topology something was read from."""
+
+    topology_id: str
+    revision: str
+    generation: int
+
+    @classmethod
+    def of(cls, topology: Row) -> "Basis":
+        return cls(topology.id, topology.revision, topology.generation)
+
+
+_cache: OrderedDict[str, tuple[Basis, Site]] = OrderedDict()
+_cache_lock = threading.Lock()
+
+
+def find_topology(connection: Connection, name: str, lock: bool = False) -> Row | None:
+    """With `lock`, nobody else changes the topology, its ledger or its placements until the transaction ends."""
+    query = topologies.select().where(topologies.c.name == name)
+    return connection.execute(query.with_for_update(key_share=True) if lock else query).one_or_none()
+
+
+def get_topology(connection: Connection, name: str, lock: bool = False) -> Row:
+    topology = find_topology(connection, name, lock)
+    if topology is None:
+        raise not_found("topology", name)
+    return topology
+
+
+def states_since(connection: Connection, topology_id: str, generation: int) -> dict[Element, ServerState]:
+    rows = connection.execute(
+        states.select().where(states.c.topology_id == topology_id, states.c.generation > generation)
+    )
+    return {Element(row.kind, row.name, row.peer): row.state for row in rows}
+
+
+def load_site(connection: Connection, topology: Row) -> Site:
+    """Call it in a snapshot or under the topology's lock, and before writing: what it reads is cached."""
+    basis = Basis.of(topology)
+    with _cache_lock:
+        known, site = _cache.get(topology.id, (None, None))
+    if site is not None and known == basis:
+        return site
+    if site is None or known is None or known.revision != basis.revision:
+        since, site = NONE, Site.empty(_fabric(connection, topology.id))
+    elif known.generation > basis.generation:  # another thread holds a later snapshot
+        since, site = NONE, Site.empty(site.fabric)
+    else:
+        since = known.generation
+
+    site, fabric = site.with_states(states_since(connection, topology.id, since)), site.fabric
+    site.remaining = site.remaining.copy()
+    columns = sa.select(ledger.c.kind, ledger.c.name, ledger.c.part, ledger.c.reserved)
+    for *account, reserved in connection.execute(
+        columns.where(ledger.c.topology_id == topology.id, ledger.c.generation > since)
+    ):
+        if (index := fabric.account_index(Account(*account))) != NONE:
+            site.remaining[index] = fabric.capacity[index] - reserved
+    with _cache_lock:
+        if known is None or known.generation <= basis.generation or known.revision != basis.revision:
+            _cache[topology.id] = basis, site
+            _cache.move_to_end(topology.id)
+        if len(_cache) > _CACHED_TOPOLOGIES:
+            _cache.popitem(last=False)
+    return site
+
+
+def _fabric(connection: Connection, topology_id: str) -> Fabric:
+    stored, is_it = topology_documents.c, topology_documents.c.topology_id == topology_id
+    packed = connection.scalar(sa.select(stored.packed).where(is_it, stored.packed_format == PACKED_FORMAT))
+    if packed is not None:
+        return unpack(packed)
+    return compile_fabric(
+        Topology.model_validate(expand(connection.execute(sa.select(stored.document).where(is_it)).scalar_one()))
+    )

@@ -1,0 +1,165 @@
+"""The schema. A change here needs a migration in migrations/versions."""
+
+import zlib
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+
+
+def compress(document: object) -> bytes:
+    return zlib.compress(orjson.dumps(document), 1)
+
+
+def expand(blob: bytes) -> Any:
+    return orjson.loads(zlib.decompress(blob))
+
+
+def _required(name: str, kind: Any, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, nullable=False, **options)
+
+
+def _key(name: str) -> sa.Column[str]:
+    return sa.Column(name, sa.Text, primary_key=True)
+
+
+def _child_of(parent: str, name: str, primary_key: bool = True) -> sa.Column[str]:
+    reference = sa.ForeignKey(f"{parent}.id", ondelete="CASCADE")
+    return sa.Column(name, sa.Text, reference, primary_key=primary_key, nullable=False)
+
+
+# Its row is the lock of everything below. It stays small, since every reservation updates it.
+topologies = sa.Table(
+    "topologies",
+    metadata,
+    _key("id"),
+    _required("name", sa.Text, unique=True),
+    _required("revision", sa.Text),  # changes with the document
+    _required("generation", sa.BigInteger),  # counts changes to the ledger and to states
+    _required("etag", sa.Text),  # changes with the document or a state
+    _required("servers", sa.Integer),
+    _required("switches", sa.Integer),
+    _required("links", sa.Integer),
+    _required("updated_at", sa.Double),
+)
+
+topology_documents = sa.Table(
+    "topology_documents",
+    metadata,
+    _child_of("topologies", "topology_id"),
+    _required("packed_format", sa.Integer),
+    _required("packed", sa.LargeBinary),
+    _required("document", sa.LargeBinary),
+)
+
+# States set since the document was stored.
+states = sa.Table(
+    "states",
+    metadata,
+    _child_of("topologies", "topology_id"),
+    *map(_key, ("kind", "name", "peer")),
+    _required("state", sa.Text),
+    _required("generation", sa.BigInteger),
+    sa.Index(None, "topology_id", "generation"),
+)
+
+# A row stays when it falls to zero, so that readers who follow `generation` see the release.
+ledger = sa.Table(
+    "ledger",
+    metadata,
+    _child_of("topologies", "topology_id"),
+    *map(_key, ("kind", "name", "part")),
+    _required("reserved", sa.BigInteger),
+    _required("capacity", sa.BigInteger),
+    _required("generation", sa.BigInteger),
+    sa.CheckConstraint("reserved >= 0 AND reserved <= capacity", name="never_overbooked"),
+    sa.Index(None, "topology_id", "generation"),
+)
+
+placements = sa.Table(
+    "placements",
+    metadata,
+    _key("id"),
+    sa.Column("topology_id", sa.Text, sa.ForeignKey("topologies.id"), nullable=False),
+    _required("status", sa.Text),
+    _required("version", sa.Integer),
+    sa.Column("explanation", sa.JSON(none_as_null=True)),
+    _required("record", sa.LargeBinary),
+    sa.Index(None, "topology_id", "id"),
+)
+
+holdings = sa.Table(
+    "holdings",
+    metadata,
+    _child_of("placements", "placement_id"),
+    *map(_key, ("kind", "name", "part")),
+    _required("topology_id", sa.Text),
+    _required("amount", sa.BigInteger),
+    sa.CheckConstraint("amount > 0", name="positive"),
+    sa.Index(None, "topology_id", "name"),
+)
+
+applications = sa.Table(
+    "applications",
+    metadata,
+    _key("name"),
+    _required("etag", sa.Text),
+    _required("components", sa.Integer),
+    _required("instances", sa.Integer),
+    _required("updated_at", sa.Double),
+    _required("document", sa.LargeBinary),
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    _key("id"),
+    _required("kind", sa.Text),
+    _required("status", sa.Text, index=True),
+    _required("topology", sa.Text),
+    sa.Column("placement_id", sa.Text),
+    _required("dry_run", sa.Boolean),
+    _required("time_limit_s", sa.Double),
+    sa.Column("idempotency_key", sa.Text, unique=True),
+    _required("fingerprint", sa.Text),
+    _required("request_id", sa.Text),
+    _required("ticket", sa.Text),  # its entry in the queue
+    _required("attempt", sa.Integer),  # only the runner of the latest may end the job
+    _required("interruptions", sa.Integer),
+    _required("created_at", sa.Double),
+    sa.Column("started_at", sa.Double),
+    sa.Column("finished_at", sa.Double, index=True),
+    _required("report", sa.JSON),  # progress, solver, explanation and error
+    _required("request", sa.LargeBinary),
+    sa.Column("result", sa.LargeBinary),  # placements and moves
+    sa.Index(None, "topology", "id"),
+)
+
+workers = sa.Table(
+    "workers",
+    metadata,
+    _key("id"),
+    _required("host", sa.Text),
+    _required("pid", sa.Integer),
+    _required("started_at", sa.Double),
+    _required("seen_at", sa.Double),
+)
+
+# Counters behind the metrics. They outlive the jobs that they count.
+tallies = sa.Table(
+    "tallies",
+    metadata,
+    *map(_key, ("metric", "label")),
+    _required("count", sa.BigInteger),
+    _required("total", sa.Double),
+)

@@ -1,0 +1,176 @@
+"""Storing and editing topologies."""
+
+import time
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import sqlalchemy as sa
+
+from app import limits
+from app.errors import Code, Fault, RackfitError
+from app.model.compiling import PACKED_FORMAT, compile_fabric, pack
+from app.model.fabric import Account, Element, Fabric, link_element
+from app.model.references import resolve_states
+from app.model.site import Site
+from app.schemas.topology import ServerState, StateChanges, Topology
+from app.store import audit, jobs, placements
+from app.store.database import Connection, Database, Row, allow_long_pauses, insert, new_id, page, upsert
+from app.store.etags import require_match
+from app.store.sites import find_topology, get_topology, load_site, states_since
+from app.store.tables import compress, expand, ledger, states, topologies, topology_documents
+
+
+class _Compiled:
+    """The slow part of storing a topology, done before any lock is taken."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.fabric = compile_fabric(topology)
+        self.blobs = {
+            "packed_format": PACKED_FORMAT,
+            "packed": pack(self.fabric),
+            "document": compress(topology.to_json()),
+        }
+        sizes = {
+            "servers": len(topology.servers),
+            "switches": len(topology.switches),
+            "links": len(topology.links),
+        }
+        self.values = {
+            "name": topology.name,
+            "revision": new_id(),
+            "etag": new_id(),
+            "updated_at": time.time(),
+            **sizes,
+        }
+
+    def insert(self, connection: Connection) -> Row | None:
+        statement = insert(connection, topologies).values(id=new_id(), generation=0, **self.values)
+        row = connection.execute(statement.on_conflict_do_nothing().returning(topologies)).one_or_none()
+        if row is not None:
+            connection.execute(topology_documents.insert().values(topology_id=row.id, **self.blobs))
+        return row
+
+
+def create(db: Database, topology: Topology) -> Row:
+    compiled = _Compiled(topology)
+    with db.write() as connection:
+        row = compiled.insert(connection)
+    if row is None:
+        raise RackfitError(Code.NAME_TAKEN, f"A topology {topology.name!r} exists; PUT replaces it.")
+    return row
+
+
+def put(db: Database, topology: Topology, if_match: str | None) -> tuple[Row, bool]:
+    """The stored row, and whether it is new."""
+    compiled = _Compiled(topology)
+    with db.write() as connection:
+        if if_match is None and (row := compiled.insert(connection)):
+            return row, True
+        current = find_topology(connection, topology.name, lock=True)
+        require_match(if_match, current.etag if current else None)
+        old = current or get_topology(connection, topology.name, lock=True)
+        allow_long_pauses(connection)
+        placement_ids = placements.ids(connection, old.id)
+        _refuse_conflicts(compiled.fabric, placements.load(connection, placement_ids))
+        upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
+        connection.execute(states.delete().where(states.c.topology_id == old.id))
+        _rebase_ledger(connection, old.id, compiled.fabric)
+        placements.refresh_status(connection, Site.empty(compiled.fabric), placement_ids)
+        return _advance(connection, old, compiled.values), False
+
+
+def _refuse_conflicts(fabric: Fabric, stored: list[placements.Held]) -> None:
+    if found := list(audit.conflicts(fabric, stored)):
+        in_the_way = sorted({placement for conflict in found for placement in conflict.placements})
+        faults = [
+            Fault("", f"{detail} (placement {', '.join(ids[:5])})")
+            for detail, ids in found[: limits.REPORTED_FAULTS]
+        ]
+        detail = f"The edit would undercut what is reserved: {faults[0].detail}."
+        raise RackfitError(Code.IN_USE, detail, faults, in_the_way)
+
+
+def _rebase_ledger(connection: Connection, topology_id: str, fabric: Fabric) -> None:
+    is_its = ledger.c.topology_id == topology_id
+    connection.execute(ledger.delete().where(is_its, ledger.c.reserved == 0))
+    rows = [
+        row._asdict() | {"capacity": capacity}
+        for row in connection.execute(ledger.select().where(is_its))
+        if row.capacity
+        != (capacity := int(fabric.capacity[fabric.account_index(Account(row.kind, row.name, row.part))]))
+    ]
+    upsert(connection, ledger, rows)
+
+
+def _advance(connection: Connection, topology: Row, values: Mapping[str, Any]) -> Row:
+    statement = (
+        topologies.update()
+        .where(topologies.c.id == topology.id)
+        .values(generation=topology.generation + 1, **values)
+    )
+    return connection.execute(statement.returning(topologies)).one()
+
+
+def patch(db: Database, name: str, changes: StateChanges, if_match: str | None) -> Row:
+    with db.write() as connection:
+        topology = get_topology(connection, name, lock=True)
+        require_match(if_match, topology.etag)
+        site = load_site(connection, topology)
+        return set_states(connection, topology, site, resolve_states(site.fabric, changes))
+
+
+def set_states(connection: Connection, topology: Row, site: Site, changes: Mapping[Element, ServerState]) -> Row:
+    """The caller holds the topology's lock."""
+    changes = {element: state for element, state in changes.items() if site.state(element) != state}
+    if not changes:
+        return topology
+    stamp = {"topology_id": topology.id, "generation": topology.generation + 1}
+    upsert(
+        connection, states, [stamp | element._asdict() | {"state": state} for element, state in changes.items()]
+    )
+    placements.refresh_status(
+        connection, site.with_states(changes), placements.resting_on(connection, topology.id, changes)
+    )
+    return _advance(connection, topology, {"etag": new_id(), "updated_at": time.time()})
+
+
+def document(connection: Connection, topology: Row) -> dict[str, Any]:
+    """As it was stored, with the states set since."""
+    query = sa.select(topology_documents.c.document).where(topology_documents.c.topology_id == topology.id)
+    stored: dict[str, Any] = expand(connection.execute(query).scalar_one())
+    if changes := states_since(connection, topology.id, 0):
+        for network, part in (("lan", stored), ("san", stored.get("san") or {})):
+            _apply_states(network, part, changes)
+    return stored
+
+
+def _apply_states(network: str, part: dict[str, Any], changes: Mapping[Element, ServerState]) -> None:
+    for field, kind in (("servers", "server"), ("switches", "switch")):
+        for item in part.get(field, []):
+            if state := changes.get(Element(kind, item["name"])):
+                item["state"] = state
+    links = [(link_element(network, link["from"], link["to"]), link) for link in part.get("links", [])]
+    # Setting a trunk up does not revive a member that the document has down beside others that are up.
+    partly_up = {trunk for trunk, link in links if link.get("state", "up") == "up"}
+    for trunk, link in links:
+        if (state := changes.get(trunk)) and (state == "down" or trunk not in partly_up):
+            link["state"] = state
+
+
+def listed(connection: Connection, after: str | None, limit: int) -> Sequence[Row]:
+    return page(connection, topologies.select(), topologies.c.name, after, limit)
+
+
+def delete(db: Database, name: str, if_match: str | None) -> None:
+    with db.write() as connection:
+        topology = get_topology(connection, name, lock=True)
+        require_match(if_match, topology.etag)
+        if in_the_way := placements.ids(connection, topology.id):
+            named = ", ".join(islice(in_the_way, 5))
+            raise RackfitError(
+                Code.IN_USE, f"Release the placements on {name!r} first: {named}.", placements=in_the_way
+            )
+        if jobs.count_open(connection, topology=name):
+            raise RackfitError(Code.IN_USE, f"Jobs on {name!r} have not ended; wait for them or cancel them.")
+        connection.execute(topologies.delete().where(topologies.c.id == topology.id))
