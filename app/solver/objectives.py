@@ -8,7 +8,7 @@ from app.solver.board import Assignment, Result
 from app.solver.engine import Effort, minimise_cost
 
 _SIDES_TRIED = 3
-_TIE_BREAK_S = 0.3
+_TIE_BREAK_SHARE = 0.1
 
 
 def solve(problem: Problem, effort: Effort, moves_first: bool = False, start: Assignment | None = None) -> Result:
@@ -29,8 +29,9 @@ def _cost_then_moves(problem: Problem, effort: Effort, start: Assignment | None)
     if not _may_move(problem):
         return minimise_cost(problem, effort, start)
     began = time.monotonic()
-    result = minimise_cost(problem, effort.share(0.9), start)
-    tie_break = replace(effort, deadline=min(effort.deadline, 2 * time.monotonic() - began + _TIE_BREAK_S))
+    result = minimise_cost(problem, effort.share(1 - _TIE_BREAK_SHARE), start)
+    seconds = max(time.monotonic() - began, _TIE_BREAK_SHARE * (effort.deadline - began))
+    tie_break = replace(effort, deadline=min(effort.deadline, time.monotonic() + seconds))
     while (best := result.answer) and best.evaluation.moves and tie_break.seconds_left:
         fewer = replace(problem, max_moves=best.evaluation.moves - 1)
         answer = minimise_cost(fewer, tie_break.for_any_answer(), best.assignment, best.evaluation.cost + 1).answer

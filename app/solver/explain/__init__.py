@@ -28,14 +28,18 @@ def explain(problem: Problem, result: Result, deadline: float, subject: str = "p
     effort = Effort(Options(), min(deadline, time.monotonic() + _MOST_SECONDS)).for_any_answer()
     problem = replace(problem, staying_side=None)
     causes: list[Cause] = []
+    added: set[str] = set()
+    server_count = problem.fabric.server_count
     closest, is_verified = result.closest, False
     for _ in range(_ROUNDS):
         found, is_verified, closest = _blame(problem, effort, closest)
-        causes += found
-        relaxed = None if is_verified or not found else remedied(problem, found)
+        # The servers that an earlier remedy added have no names that a user could act on.
+        real = [cause for cause in found if not added & {cause.server, cause.source, cause.to}]
+        causes += real
+        relaxed = None if is_verified or not real else remedied(problem, real)
         if relaxed is None:
             break
-        problem = relaxed
+        problem, added = relaxed, set(relaxed.fabric.servers[server_count:])
         attempt = minimise_cost(problem, effort.share(0.4), closest)
         closest, is_verified = attempt.closest, attempt.answer is not None
         if is_verified or not effort.seconds_left:

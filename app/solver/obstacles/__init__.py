@@ -2,7 +2,7 @@
 
 from app.schemas.responses import Cause
 from app.solver.candidates import Candidates
-from app.solver.obstacles.counting import narrow_spreads, too_few_servers, too_little_room
+from app.solver.obstacles.counting import narrow_spreads, too_few_servers, too_little_room, too_many_replicas
 from app.solver.obstacles.homeless import homeless_components
 from app.solver.obstacles.storage import narrow_device_links, too_little_space
 
@@ -12,6 +12,7 @@ _CHECKS = (
     too_little_space,
     too_few_servers,
     too_little_room,
+    too_many_replicas,
     narrow_spreads,
     narrow_device_links,
 )

@@ -8,15 +8,17 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from app.model.arrays import NONE, Ints, connected, filled, joined, label_rows, sum_at
 from app.model.demand import Group
+from app.model.fabric import Account
 from app.model.problem import Problem
 from app.model.site import Site
-from app.model.suitability import has_bandwidth, suits
+from app.model.suitability import has_bandwidth, has_room, suits
 from app.schemas.quantities import from_units
 from app.schemas.responses import Cause
 from app.solver.candidates import Candidates
 from app.solver.causes import about, plural, rule_in_the_way
 
 _NAMED = 5
+_SCORED = 50
 
 
 def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
@@ -75,8 +77,9 @@ def _model_server(problem: Problem, groups: list[Group]) -> str | None:
     empty = Site(fabric, problem.site.states, fabric.capacity)
     score = sum(
         suits(fabric, group.component, everywhere)
+        * has_room(empty, problem.demand, group.instances.start, everywhere)
         * (1 + has_bandwidth(empty, problem.demand, group.instances.start, everywhere))
-        for group in groups[:50]
+        for group in groups[:_SCORED]
     )
     return fabric.servers[int(np.argmax(score))] if np.any(score) else None
 
@@ -91,6 +94,35 @@ def _seats(candidates: Candidates, group: Group) -> Ints:
         np.minimum((candidates.room[:, needs > 0] // needs[needs > 0]).min(axis=1), len(group.instances)) * options
     )
     return seats
+
+
+def too_many_replicas(candidates: Candidates) -> Iterator[Cause]:
+    """The replicas of one sharing component, against how many of them each server could take."""
+    problem, options = candidates.problem, candidates.allowed.sum(axis=1)
+    for group in problem.demand.groups:
+        replicas = len(group.instances)
+        if (
+            replicas > 1
+            and group.component.resources
+            and options[candidates.kind[group.instances].max()] < replicas
+        ):
+            seats = _seats(candidates, group)
+            if seats.sum() < replicas and (server := _model_server(problem, [group])):
+                each = max(1, _seats_on_empty(problem, group, server))
+                short_by = -(-(replicas - int(seats.sum())) // each)
+                detail = (
+                    f"the suitable servers have room for {seats.sum()} of the {replicas} replicas of {group}, "
+                    f"so it needs {plural(short_by, 'more server')} like {server!r}"
+                )
+                yield about(group, "server_count", detail, short_by=short_by, server=server)
+
+
+def _seats_on_empty(problem: Problem, group: Group, server: str) -> int:
+    fabric, needs = problem.fabric, problem.demand.needs[group.instances.start, 1:].tolist()
+    offered = (
+        fabric.capacity[fabric.account_index(Account("resource", server, r))] for r in problem.demand.resources
+    )
+    return min((int(amount) // need for amount, need in zip(offered, needs, strict=True) if need), default=1)
 
 
 def too_little_room(candidates: Candidates) -> Iterator[Cause]:

@@ -62,7 +62,7 @@ class _PathProgram:
                     self.arc_rows[arc] = self.solver.Constraint(0, int(self.bandwidth[arc]))
                 rows = [self.stream_rows[stream], *(self.arc_rows[arc] for arc in path)]
                 self.paths[stream, path] = self._column(len(path), rows)
-            self.solver.SetTimeLimit(max(1, int(1000 * (deadline - time.monotonic()))))
+            self.solver.SetTimeLimit(int(np.clip(1000 * (deadline - time.monotonic()), 1, 2**31)))
             if self.solver.Solve() != self.solver.OPTIMAL:
                 return None
             worth = [row.dual_value() for row in self.stream_rows]

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled, grouped, joined
 from app.model.hierarchy import Hierarchy
+from app.solver.bounds import least_hops
 from app.solver.candidates import Candidates
 from app.solver.kernel import Table, table
 from app.solver.storage import DeviceLinks
@@ -19,7 +20,9 @@ class Gauges:
         self._candidates, self._problem, self._pull = candidates, candidates.problem, pull
         self._parts: list[Table] = []
         self._clusters: list[Table] = []
-        self.bins_are_racks = bool(self._problem.demand.is_whole[candidates.movable].all())
+        # Filling racks assumes that no two instances are nearer than rack mates.
+        is_two_hops = least_hops(self._problem.site.wirings["lan"])[0] == 2
+        self.bins_are_racks = is_two_hops and bool(self._problem.demand.is_whole[candidates.movable].all())
         self.instance_columns: dict[str, Ints] = {}
         self.server_columns: dict[str, Ints | int] = {}
         self._add_lan()

@@ -99,6 +99,8 @@ def attempt(arena: Arena, state: State, plan: Plan, threshold: float, may_stay: 
                     break
             if is_done:
                 continue
+            if arena.needs.shape[1] == 1:  # among whole servers alone, overloading one never helps
+                break
         is_done = may_take(arena.instances, arena.allowed, step.instance, step.target) and (
             not was_valid or has_room(arena, state, step.instance, step.target)
         )
