@@ -34,4 +34,4 @@ def first_fit(problem: Problem) -> Evaluation | None:
         servers[instance] = candidates.servers[fitting[0]]
     devices = np.where(problem.fixed_devices == NONE, 0, problem.fixed_devices)
     layout = lay_out(problem, servers, devices, time.monotonic() + 5, overload=True)
-    return layout and evaluate(problem, layout)
+    return evaluate(problem, layout) if layout else None

@@ -179,7 +179,7 @@ def _paper1(random: Random) -> Case:
     for server in direct["servers"][:4]:
         server["attributes"] = {"firewall": True}
     topology |= {key: topology[key] + direct[key] for key in ("servers", "links")}
-    tiers = [
+    tiers: list[tuple[str, int, Json]] = [
         ("firewall", 1, {"firewall": True}),
         ("web", 10, {"cores": {}}),
         ("app", 18, {"ghz": {"min": 2.4}}),

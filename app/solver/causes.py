@@ -48,3 +48,10 @@ def shortage(fabric: Fabric, account_index: int, units: int, group: Group | None
         cause.detail = f"{group} fits nowhere: at best, {cause.detail}"
         cause.application, cause.component = group.application, group.component.name
     return cause
+
+
+def what_is_short(cause: Cause) -> object:
+    """Equal for causes whose remedies add to the same thing, and None for a cause that adds to nothing."""
+    if cause.kind in ("rule", "moves") or not cause.short_by:
+        return None
+    return cause.kind, cause.server, cause.resource, cause.device, cause.network, cause.source, cause.to

@@ -60,6 +60,12 @@ def test_a_resource_that_no_server_has_enough_of():
     assert (cause["kind"], cause["resource"], cause["short_by"]) == ("resource", "cpu", 2.5)
 
 
+def test_one_shortfall_is_told_once():
+    wanted = application(*({"name": name, "resources": {"cpu": 10}} for name in "abc"))
+    cause = only_cause(racks(1, resources={"cpu": 8}), wanted)
+    assert (cause["server"], cause["short_by"]) == ("r0s0", 22)
+
+
 def test_replicas_that_leave_gaps_need_another_server():
     cause = only_cause(racks(2, resources={"cpu": 16}), clique(3, resources={"cpu": 10}))
     assert (cause["kind"], cause["short_by"]) == ("server_count", 1)

@@ -4,14 +4,16 @@ Each round blames something, applies that remedy and looks again, until the prob
 """
 
 import time
+from collections import defaultdict
 from dataclasses import replace
 
 from app.model.problem import Problem
+from app.schemas.quantities import from_units, to_units
 from app.schemas.requests import Options
 from app.schemas.responses import Cause, Explanation
 from app.solver.board import Assignment, Result
 from app.solver.candidates import Candidates
-from app.solver.causes import plural
+from app.solver.causes import plural, what_is_short
 from app.solver.engine import Effort, minimise_cost
 from app.solver.explain.overloads import least_overload
 from app.solver.explain.remedies import remedied
@@ -75,18 +77,15 @@ def _blame(
 
 def _merged(causes: list[Cause]) -> list[Cause]:
     """Several rounds may have widened the same thing."""
-    merged: dict[object, Cause] = {}
+    alike: dict[object, list[Cause]] = defaultdict(list)
     for index, cause in enumerate(causes):
-        is_amount = cause.kind != "rule" and cause.kind != "moves" and cause.short_by
-        key = (
-            (cause.kind, cause.server, cause.resource, cause.device, cause.network, cause.source, cause.to)
-            if is_amount
-            else index
-        )
-        if (first := merged.setdefault(key, cause)) is not cause:
-            first.short_by = round((first.short_by or 0) + (cause.short_by or 0), 3)
-            first.detail += f", and then {cause.detail}"
-    return list(merged.values())
+        alike[what_is_short(cause) or index].append(cause)
+    merged = []
+    for first, *later in alike.values():
+        total = from_units(sum(to_units(cause.short_by or 0) for cause in (first, *later)))
+        update = {"short_by": total, "detail": f"{first.detail} ({total} for the whole request)"}
+        merged.append(first.model_copy(update=update) if later else first)
+    return merged
 
 
 def _summary(result: Result, causes: list[Cause], subject: str) -> str:

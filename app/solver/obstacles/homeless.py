@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from app.schemas.document import nearest_name
 from app.schemas.quantities import from_units
 from app.schemas.responses import Cause, Rule
 from app.solver.candidates import Candidates
-from app.solver.causes import about, rule_in_the_way, shortage, shown
+from app.solver.causes import about, rule_in_the_way, shortage, shown, what_is_short
 
 _MOST_REPORTED = 20
 
@@ -25,8 +26,13 @@ _MOST_REPORTED = 20
 def homeless_components(candidates: Candidates) -> Iterator[Cause]:
     problem = candidates.problem
     is_homeless = ~candidates.allowed.max(axis=1, initial=False)[candidates.kind] & (problem.home == NONE)
-    for index in np.unique(problem.demand.group_of[is_homeless])[:_MOST_REPORTED]:
-        yield from _diagnose(candidates, problem.demand.groups[index])
+    groups = (problem.demand.groups[index] for index in np.unique(problem.demand.group_of[is_homeless]))
+    causes = [cause for group in islice(groups, _MOST_REPORTED) for cause in _diagnose(candidates, group)]
+    # Where several components are short of the same thing, the largest shortfall stands for them all.
+    worst: dict[object, Cause] = {}
+    for index, cause in enumerate(sorted(causes, key=lambda cause: -(cause.short_by or 0))):
+        worst.setdefault(what_is_short(cause) or index, cause)
+    return iter(worst.values())
 
 
 def _diagnose(candidates: Candidates, group: Group) -> Iterator[Cause]:
