@@ -10,6 +10,8 @@ from app.solver.search.arena import Arena
 from app.solver.search.moves import Plan, add_step, attempt, clear, estimate, surcharge
 from app.solver.search.state import State, below, has_room, may_take, put_file, uniform
 
+_LARGEST_KNOT = 12
+
 
 class Best(NamedTuple):
     """The best state of a run, by violation, then cost, then moves."""
@@ -111,7 +113,7 @@ def _evict(arena: Arena, state: State, plan: Plan, instance: int, server: int) -
 def _plan_shift(arena: Arena, state: State, plan: Plan, instance: int) -> bool:
     """One instance, at times with peers that are beside it, changes place with what is in its way."""
     record, origin = arena.instances[instance], state.spots[instance]
-    server = _target(arena, state, instance, 0.3)
+    server = _target(arena, state, instance, plan.terms[0].roaming)
     rack, guest = arena.servers[server].rack, state.guest[server]
     if server == origin.server or not (record.whole or may_take(arena.instances, arena.allowed, instance, server)):
         return False
@@ -121,23 +123,50 @@ def _plan_shift(arena: Arena, state: State, plan: Plan, instance: int) -> bool:
             return False
     add_step(state, plan, instance, server)
     is_possible = _evict(arena, state, plan, instance, server)
-    chance = 0.25
+    chance = 0.0 if record.whole else 0.4
     while is_possible and uniform(state.totals) < chance:
-        peer, chance = _peer(arena, state, instance), 0.6
-        is_beside = (
-            state.spots[peer].rack == origin.rack if record.whole else state.spots[peer].server == origin.server
-        )
-        if is_beside and not plan.is_planned[peer] and not arena.instances[peer].pinned:
-            if record.whole:
-                server = _server_in(arena, state, rack)
-                # Evicting a peer of the one evicted before keeps that side's group together as well.
-                if guest != NONE:
-                    partner = state.spots[_peer(arena, state, guest)]
-                    server = partner.server if partner.rack == rack else server
+        peer, chance = _peer(arena, state, instance), 0.7
+        if state.spots[peer].server == origin.server and not (
+            plan.is_planned[peer] or arena.instances[peer].pinned
+        ):
             add_step(state, plan, peer, server)
             is_possible = _evict(arena, state, plan, peer, server)
             instance = peer if uniform(state.totals) < 0.5 else instance
     return is_possible
+
+
+@kernel_part
+def _gather(arena: Arena, state: State, plan: Plan, instance: int, size: int, target: int) -> int:
+    """Plan for the instance and peers in its rack, heavy ones more likely, to go to the target's rack."""
+    first, rack = plan.terms[0].count, state.spots[instance].rack
+    for _ in range(3 * size):
+        record = arena.instances[instance]
+        if state.spots[instance].rack == rack and record.whole and not record.pinned:
+            add_step(state, plan, instance, target)
+        count = plan.terms[0].count - first
+        if count in (0, size):
+            break
+        instance = _peer(arena, state, plan.steps[first + below(state.totals, count)].instance)
+    return int(plan.terms[0].count - first)
+
+
+@kernel_inline
+def _plan_trade(arena: Arena, state: State, plan: Plan, instance: int) -> bool:
+    """A knot of whole-server peers goes to another rack, and knots from there make room."""
+    here, there = state.spots[instance].server, _target(arena, state, instance, plan.terms[0].roaming)
+    rack = arena.servers[there].rack
+    if rack == state.spots[instance].rack:
+        return False
+    excess = _gather(arena, state, plan, instance, 2 + int(_LARGEST_KNOT * uniform(state.totals) ** 2), there)
+    for server in range(arena.racks[rack].first, arena.racks[rack].last):
+        excess -= state.guest[server] == NONE
+    if uniform(state.totals) < 0.15:
+        excess = max(excess, 0) + 1 + below(state.totals, 3)
+    for _ in range(6):
+        guest = state.guest[_server_in(arena, state, rack)]
+        if excess > 0 and guest != NONE:
+            excess -= _gather(arena, state, plan, guest, excess, here)
+    return excess <= 0
 
 
 @kernel_part
@@ -157,7 +186,9 @@ def _plan_exchange(arena: Arena, state: State, plan: Plan, instance: int) -> boo
     here, there = state.spots[instance].server, _target(arena, state, instance, 0.9)
     one, other = arena.racks[arena.servers[here].rack], arena.racks[arena.servers[there].rack]
     if arena.instances[instance].whole:
-        if one.first == other.first:
+        # A group that drifts into a smaller rack has no room to grow, so that is seldom tried.
+        is_smaller = other.first > one.first and state.guest[there] == NONE
+        if one.first == other.first or (is_smaller and uniform(state.totals) < 0.9):
             return False
         plan_transfer(arena, state, plan, one.first, one.last, there)
         plan_transfer(arena, state, plan, other.first, other.last, here)
@@ -193,9 +224,11 @@ def anneal(
             remember(state, best)
             continue
         instance = arena.movable[below(totals, len(arena.movable))]
-        is_exchange = dice < (0.004 if arena.instances[instance].whole else 0.02)
+        is_exchange = dice < (0.002 if arena.instances[instance].whole else 0.02)
         if is_exchange:
             is_possible = _plan_exchange(arena, state, plan, instance)
+        elif dice < plan.terms[0].trading and arena.instances[instance].whole:
+            is_possible = _plan_trade(arena, state, plan, instance)
         else:
             is_possible = _plan_shift(arena, state, plan, instance)
         if (

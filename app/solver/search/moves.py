@@ -11,12 +11,14 @@ from app.solver.search.state import State, ensure_measured, find_seat, has_room,
 class Plan(NamedTuple):
     steps: Table  # the instance, its target and its origin
     is_planned: Ints  # by instance
-    terms: Table  # one record: the number of steps, and the prices in force
+    terms: Table  # one record: the number of steps, the prices in force and the chances of some proposals
 
 
 def empty_plan(instances: int) -> Plan:
     steps = table(instances, instance=NONE, target=NONE, origin=NONE)
-    return Plan(steps, filled(instances, 0), table(1, count=0, penalty=1.0, move_price=0.0))
+    return Plan(
+        steps, filled(instances, 0), table(1, count=0, penalty=1.0, move_price=0.0, roaming=0.1, trading=0.2)
+    )
 
 
 @kernel_inline

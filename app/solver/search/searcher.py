@@ -15,7 +15,7 @@ from app.solver.search.moves import empty_plan
 from app.solver.search.state import empty_state, measure, restore
 
 _STAGES = 40
-_HOT, _COLD = 0.8, 0.2
+_HOT, _COLD = 0.6, 0.5  # times a typical and a light pair's traffic
 _FIRST_STEPS_EACH = 100
 _MOST_STEPS_EACH = 400  # times the square root of the instance count and ten
 _ELITE = 8
@@ -61,26 +61,32 @@ class Searcher:
             return
         if self.is_begun:
             self._cool(_FIRST_STEPS_EACH * size, heat=1.0)
-        fresh = 1
+        starts = tried = 1
         while self.board.seconds_left:
             elapsed = time.monotonic() - self.board.started
             most = _MOST_STEPS_EACH * size * (size + 10) ** 0.5
             steps = min(max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 5), most)
             explores = 0.6 if steps == most or self.board.seconds_left > 2 * elapsed else 0.1
             if len(self.elite) < _ELITE // 2 or self.random.random() < explores:
-                rank = (
-                    fresh if is_first and fresh < len(seeds) / 4 else int(len(seeds) * self.random.random() ** 3)
-                )
-                fresh += 1
-                if not self._construct(seeds[rank], fresh):
+                if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
+                    rack = self.arena.servers["rack"][self.random.choice(self._pick_elite().servers)]
+                else:
+                    in_order = is_first and tried < len(seeds) / 4
+                    rack = seeds[tried if in_order else int(len(seeds) * self.random.random() ** 3)]
+                    tried += 1
+                starts += 1
+                if not self._construct(rack, starts):
                     return
                 heat = 1.0
                 steps = min(steps, max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 30))
             else:
-                outcome = self.elite[int(len(self.elite) * self.random.random() ** 2)]
+                outcome = self._pick_elite()
                 restore(self.arena, self.state, outcome.servers, outcome.devices)
                 heat = self.random.uniform(0.3, 1.0)
             self._cool(steps, heat)
+
+    def _pick_elite(self) -> _Outcome:
+        return self.elite[int(len(self.elite) * self.random.random() ** 2)]
 
     @cached_property
     def seeds(self) -> Ints:
@@ -120,6 +126,10 @@ class Searcher:
         # While nothing fits, every other run heeds the constraints nearly alone.
         scale = 30.0 if not self.board.answer and self.elite and self.random.random() < 0.5 else 1.0
         hottest, coldest = self._temperatures()
+        # Where racks are tiny, as on a mesh, there is little to find in a peer's own rack.
+        rack_size = len(self.arena.servers) / len(self.arena.racks)
+        terms["roaming"] = min(0.9, self.random.uniform(0.03, 0.15) + 0.8 / rack_size**2)
+        terms["trading"] = self.random.uniform(0.05, 0.35) * (rack_size > 1.5)
         steps = min(steps, 0.9 * self.board.seconds_left * self.steps_per_second)
         stage_steps = max(10, int(steps / _STAGES))
         began = time.monotonic()
