@@ -64,9 +64,7 @@ def main(events: int = 500, time_limit: float = 25, arrival_time_limit: float = 
 
         began, afresh = time.monotonic(), []
         for placement in sorted(live, key=lambda placement: -len(placement["assignments"])):
-            afresh += client.place("empty", *placement["applications"], time_limit_s=2)[
-                "placements"
-            ]
+            afresh += client.place("empty", *placement["applications"], time_limit_s=2)["placements"]
         removed = 1 - _between_switches(afresh) / before
         tables.row(
             [

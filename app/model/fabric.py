@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints
+from app.model.arrays import NONE, Bools, Floats, Ints
 from app.model.attributes import Attribute
 from app.model.network import Network
 from app.model.wiring import Wiring
@@ -154,6 +154,14 @@ class Fabric:
         if wiring is None or not np.array_equal(wiring.usable, usable):
             wiring = self._wirings[name] = Wiring(self.networks[name], usable)
         return wiring
+
+    @cached_property
+    def rarity(self) -> Floats:
+        """By server, higher where few others have its attribute values."""
+        rarity = np.zeros(self.server_count)
+        for attribute in self.attributes.values():
+            rarity -= np.log(np.bincount(attribute.codes + 1)[attribute.codes + 1])
+        return rarity
 
     def domains(self, by: str) -> Ints:
         """For each server a row of the spread domains that it counts toward, padded with NONE."""

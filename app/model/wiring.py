@@ -89,6 +89,19 @@ class Wiring:
         return np.unique(keys, return_inverse=True)[1]
 
     @cached_property
+    def least_hops(self) -> tuple[int, int]:
+        """The least distance between two servers, and between two that are in different racks."""
+        servers, size = self.network.server_count, self.network.size
+        from_server = self.tail < servers
+        if (self.head[from_server] < servers).any():
+            return 1, 1
+        racks_and_switches = np.unique(self.racks[self.tail[from_server]] * size + self.head[from_server])
+        racks_on_switch = np.bincount(racks_and_switches % size, minlength=size)
+        if racks_on_switch.max() > 1:
+            return 2, 2
+        return 2, 3 if (racks_on_switch[self.tail] & racks_on_switch[self.head]).any() else 4
+
+    @cached_property
     def _graph(self) -> csr_array[np.float64]:
         # Arcs into an endpoint lead to a copy of it that has no way out.
         size, endpoints = self.network.size, self.network.endpoint_count

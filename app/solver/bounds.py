@@ -17,26 +17,9 @@ def round_up(cost: int, step: int) -> int:
     return -(-cost // step) * step
 
 
-def least_hops(wiring: Wiring) -> tuple[int, int]:
-    """The least distance between two servers, and between two that are in different racks."""
-    servers = wiring.network.server_count
-    from_server = wiring.tail < servers
-    if (from_server & (wiring.head < servers)).any():
-        return 1, 1
-    if wiring.degree[:servers].max() > 1:
-        rack_switches = np.unique(
-            wiring.racks[wiring.tail[from_server]] * wiring.network.size + wiring.head[from_server]
-        )
-        if len(np.unique(rack_switches % wiring.network.size)) < len(rack_switches):
-            return 2, 2
-    has_servers = np.zeros(wiring.network.size, np.bool_)
-    has_servers[wiring.head[from_server]] = True
-    return 2, 3 if (has_servers[wiring.tail] & has_servers[wiring.head]).any() else 4
-
-
 def floor(wiring: Wiring, demand: Demand) -> int:
     """The load on the servers' own links that no placement avoids."""
-    return least_hops(wiring)[0] * int(demand.pairs.amount[demand.is_apart].sum())
+    return wiring.least_hops[0] * int(demand.pairs.amount[demand.is_apart].sum())
 
 
 def crowding_bound(candidates: Candidates) -> int:
@@ -53,7 +36,7 @@ def crowding_bound(candidates: Candidates) -> int:
 
     racks = wiring.racks[candidates.servers]
     in_rack = sum_at(racks, candidates.most_guests, racks.max() + 1).max()
-    near, far = least_hops(wiring)
+    near, far = wiring.least_hops
     off_server = weight.sum() - _heaviest(instance[may_share], weight[may_share], candidates.most_guests.max() - 1)
     off_rack = weight.sum() - _heaviest(instance, weight, in_rack - 1)
     both_ends = int(near * off_server + (far - near) * off_rack)

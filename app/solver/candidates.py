@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, filled, ints, label_rows
+from app.model.arrays import NONE, Bools, Ints, filled, label_rows
 from app.model.demand import Group
 from app.model.fabric import NETWORKS, UP
 from app.model.problem import Problem
@@ -121,12 +121,12 @@ class Candidates:
 def _bandwidth_ranks(problem: Problem) -> Ints:
     """By instance, labels that are equal where the loads rule out the same servers."""
     ranks = [
-        np.unique(capacity).searchsorted(load)
+        np.unique(capacity[capacity < load.max()]).searchsorted(load)
         for network in NETWORKS
         if any(map(np.any, loads := problem.demand.server_load[network]))
         for load, capacity in zip(loads, problem.site.server_bandwidth[network], strict=True)
     ]
-    return label_rows(map(ints, ranks), problem.demand.size)
+    return label_rows(ranks, problem.demand.size)
 
 
 def _need(problem: Problem, group: Group, bandwidth_ranks: Ints) -> object:

@@ -59,7 +59,7 @@ class Setup:
         slack = server_slack(everywhere)
         roomiest = np.argsort(-np.bincount(rack, room_in_instances(everywhere)), kind="stable")
         rack = np.argsort(roomiest)[rack]
-        order = np.lexsort((_rarity(everywhere), slack[everywhere.servers], rack))
+        order = np.lexsort((problem.fabric.rarity[everywhere.servers], slack[everywhere.servers], rack))
         is_whole_fabric = len(rack_ids) <= max(_MOST_RACKS, 2 * demand.size)
         if not is_whole_fabric:
             order = order[_region(everywhere, rack)[rack[order]]]
@@ -121,14 +121,6 @@ def server_slack(candidates: Candidates) -> Floats:
         free = np.mean([column / max(1, column.max()) for column in left], axis=0) * (site.left("server") > 0)
     slack: Floats = free * (site.server_states == UP)
     return slack
-
-
-def _rarity(candidates: Candidates) -> Floats:
-    """Higher for a server whose attribute values few others have."""
-    rarity = np.zeros(len(candidates.servers))
-    for attribute in candidates.problem.fabric.attributes.values():
-        rarity -= np.log(np.bincount(attribute.codes + 1)[attribute.codes[candidates.servers] + 1])
-    return rarity
 
 
 def _region(candidates: Candidates, rack: Ints) -> Bools:

@@ -24,6 +24,7 @@ class Tree(NamedTuple):
 
     items: Table
     weights: Ints  # between items
+    by_weight: Ints  # by item, the others from the heaviest down
     bins: Table  # in the order to try them
     racks: Table
     admits: Bools  # by kind and bin
@@ -57,6 +58,13 @@ def _admits(tree: Tree, item: int, bin: int) -> bool:
 def _enter(arena: Arena, state: State, tree: Tree, item: int, bin: int) -> bool:
     """Make room for an item in the bin that is being filled."""
     instance, record = tree.items[item].instance, tree.bins[bin]
+    replicas = 0
+    for other in range(len(tree.items) * (tree.items[item].most_in_bin < len(tree.items))):
+        replicas += (
+            tree.cells[tree.goal[0].depth, other].side == IN and tree.items[other].group == tree.items[item].group
+        )
+    if replicas >= tree.items[item].most_in_bin:
+        return False
     if tree.goal[0].inner:
         home = arena.instances[instance].home
         start = home if record.first <= home < record.last else record.first
@@ -148,6 +156,23 @@ def _bound_and_pick(tree: Tree, depth: int, max_moves: int) -> tuple[int, int]:
 
 
 @kernel_part
+def _traffic_with_the_rest(tree: Tree, depth: int, item: int) -> tuple[int, int]:
+    """Its traffic with the other open items, and the most of it that can stay within one bin."""
+    total, kept = 0, 0
+    seats, replicas = tree.goal[0].largest_bin - 1, tree.items[item].most_in_bin - 1
+    for other in tree.by_weight[item]:
+        if tree.weights[item, other] == 0:
+            break
+        if tree.cells[depth, other].side == OPEN:
+            total += tree.weights[item, other]
+            is_replica = tree.items[other].group == tree.items[item].group
+            if seats > 0 and (replicas > 0 or not is_replica):
+                kept += tree.weights[item, other]
+                seats, replicas = seats - 1, replicas - is_replica
+    return total, kept
+
+
+@kernel_part
 def _start_level(state: State, tree: Tree, depth: int) -> int:
     """Price the items that are left against the bins in use, and return the one to place next."""
     level, items = tree.levels[depth], tree.items
@@ -169,12 +194,14 @@ def _start_level(state: State, tree: Tree, depth: int) -> int:
         level.floor += cell.away
         if anchor == NONE or cell.away - items[item].least > tree.cells[depth, anchor].away - items[anchor].least:
             anchor = item
-    among = 0
+    level.settled = state.totals[0].cost
+    parted = 0
     for item in range(len(items)):
-        for other in range(item * (tree.cells[depth, item].side == OPEN)):
-            among += tree.weights[item, other] * (tree.cells[depth, other].side == OPEN)
-    level.settled = state.totals[0].cost + among * tree.goal[0].inner
-    level.floor += among * tree.goal[0].inner
+        if tree.cells[depth, item].side == OPEN:
+            total, kept = _traffic_with_the_rest(tree, depth, item)
+            level.settled += total * tree.goal[0].inner // 2
+            parted += total - kept
+    level.floor += level.settled - state.totals[0].cost + (parted * tree.goal[0].least_extra + 1) // 2
     return anchor
 
 
@@ -182,7 +209,7 @@ def _start_level(state: State, tree: Tree, depth: int) -> int:
 def _open_next_bin(arena: Arena, state: State, tree: Tree, depth: int, anchor: int, after: int, limit: int) -> int:
     """Put the anchor in the next bin worth trying, and price the others in and out of it."""
     level, instance = tree.levels[depth], tree.items[anchor].instance
-    for bin in range(after + 1, len(tree.bins)):
+    for bin in range(after + 1, len(tree.bins) * (level.floor < limit)):
         record = tree.bins[bin]
         rack = tree.racks[record.rack]
         if (

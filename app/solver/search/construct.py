@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from app.model.arrays import NONE, Floats, Ints, filled
-from app.solver.board import STOP
+from app.model.arrays import NONE, Floats, Ints, filled, label_rows
 from app.solver.kernel import kernel, kernel_part
 from app.solver.search.anneal import plan_transfer
 from app.solver.search.arena import Arena, Setup, room_in_instances
@@ -40,21 +39,38 @@ def seed_racks(setup: Setup) -> Ints:
 
 
 @kernel_part
-def _fit_in_rack(arena: Arena, state: State, plan: Plan, instance: int, rack: int) -> bool:
-    first, last = arena.racks[rack].first, arena.racks[rack].last
-    if arena.instances[instance].whole:
-        is_seated = seat(arena, state, plan, instance, first, last, first)
-        clear(plan)
-        return is_seated
+def _is_spread(arena: Arena, state: State, instance: int, server: int, adding: int) -> bool:
+    """Whether the server's domains have room for `adding` more replicas like the instance."""
+    for index in range(arena.instances[instance].spreads_from, arena.instances[instance].spreads_to):
+        spread = arena.spreads[index]
+        for column in range(spread.domains_from, spread.domains_to):
+            domain = arena.domains[column, server]
+            if domain != NONE and state.gauges[spread.gauge + domain].room < adding:
+                return False
+    return True
+
+
+@kernel_part
+def _fit_among(arena: Arena, state: State, plan: Plan, instance: int, first: int, last: int) -> bool:
     for server in range(first, last):
-        if may_take(arena.instances, arena.allowed, instance, server) and has_room(arena, state, instance, server):
+        is_free = may_take(arena.instances, arena.allowed, instance, server) and has_room(
+            arena, state, instance, server
+        )
+        if is_free and _is_spread(arena, state, instance, server, 1):
             put(arena, state, instance, server)
             return True
+    if not (arena.instances[instance].whole and seat(arena, state, plan, instance, first, last, first)):
+        return False
+    clear(plan)
+    if _is_spread(arena, state, instance, state.spots[instance].server, 0):
+        return True
+    put(arena, state, instance, NONE)
     return False
 
 
 @kernel_part
-def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints) -> None:
+def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints, skipped: int) -> int:
+    """Beside its heaviest peer, or in the first rack with room. Returns how many racks are of no use to its like."""
     record, servers = arena.instances[instance], len(arena.servers)
     beside, heaviest = NONE, -1
     for index in range(record.edges_from, record.edges_to):
@@ -62,42 +78,75 @@ def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints) -> 
         if state.spots[edge.other].server != NONE and edge.weight > heaviest:
             beside, heaviest = state.spots[edge.other].server, edge.weight
     if beside != NONE:
-        if may_take(arena.instances, arena.allowed, instance, beside) and has_room(arena, state, instance, beside):
-            put(arena, state, instance, beside)
-            return
-        if _fit_in_rack(arena, state, plan, instance, arena.servers[beside].rack):
-            return
-    for rack in racks:
-        if _fit_in_rack(arena, state, plan, instance, rack):
-            return
+        rack = arena.racks[arena.servers[beside].rack]
+        if not record.whole and _fit_among(arena, state, plan, instance, beside, beside + 1):
+            return skipped
+        if _fit_among(arena, state, plan, instance, rack.first, rack.last):
+            return skipped
+    for position in range(skipped, len(racks)):
+        if _fit_among(
+            arena, state, plan, instance, arena.racks[racks[position]].first, arena.racks[racks[position]].last
+        ):
+            return position
     if record.whole and seat(arena, state, plan, instance, 0, servers, 0):
         clear(plan)
-        return
+        return len(racks)
     server = below(state.totals, servers)  # overloaded, for annealing to mend
     while not may_take(arena.instances, arena.allowed, instance, server):
         server = (server + 1) % servers
     put(arena, state, instance, server)
+    return len(racks)
+
+
+@kernel_part
+def _set_urgency(tournament: Floats, instance: int, urgency: float) -> None:
+    """The second half holds each instance's urgency, and node k the greater of nodes 2k and 2k + 1."""
+    node = len(tournament) // 2 + instance
+    tournament[node] = urgency
+    while node > 1:
+        node //= 2
+        tournament[node] = max(tournament[2 * node], tournament[2 * node + 1])
 
 
 @kernel
-def construct(
-    arena: Arena, state: State, plan: Plan, racks: Ints, urgency: Floats, attraction: float, signals: Ints
-) -> bool:
+def _construct(
+    arena: Arena,
+    state: State,
+    plan: Plan,
+    racks: Ints,
+    tournament: Floats,
+    attraction: float,
+    shapes: Ints,
+    skipped: Ints,
+) -> None:
+    size = len(arena.instances)
+    for instance in range(size):
+        _set_urgency(tournament, instance, tournament[size + instance])
+    while tournament[1] >= 0:
+        node = 1
+        while node < size:
+            node = 2 * node + (tournament[2 * node] < tournament[node])
+        instance = node - size
+        _set_urgency(tournament, instance, -1.0)
+        skipped[shapes[instance]] = _fit(arena, state, plan, instance, racks, skipped[shapes[instance]])
+        for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
+            edge = arena.edges[index]
+            if tournament[size + edge.other] >= 0:
+                _set_urgency(tournament, edge.other, tournament[size + edge.other] + attraction * edge.weight)
+
+
+def construct(arena: Arena, state: State, plan: Plan, racks: Ints, urgency: Floats, attraction: float) -> None:
     """Seat the unplaced instances first-fit over `racks`, the most urgent first.
 
     An instance's urgency grows by `attraction` times its traffic with those already placed.
     """
-    while not signals[STOP]:
-        instance = NONE
-        for other in arena.movable:
-            if state.spots[other].server == NONE and (instance == NONE or urgency[other] > urgency[instance]):
-                instance = other
-        if instance == NONE:
-            return True
-        _fit(arena, state, plan, instance, racks)
-        for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
-            urgency[arena.edges[index].other] += attraction * arena.edges[index].weight
-    return False
+    instances, size = arena.instances, len(arena.instances)
+    tournament = np.append(np.zeros(size), np.where(state.spots["server"] == NONE, urgency, -1))
+    has_spread = instances["spreads_to"] > instances["spreads_from"]
+    shapes = label_rows(
+        [instances["kind"], instances["home"], has_spread * (instances["group"] + 1), *arena.needs.T], size
+    )
+    _construct(arena, state, plan, racks, tournament, attraction, shapes, filled(size, 0))
 
 
 @kernel_part

@@ -8,7 +8,6 @@ import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled, grouped, joined
 from app.model.hierarchy import Hierarchy
-from app.solver.bounds import least_hops
 from app.solver.candidates import Candidates
 from app.solver.kernel import Table, table
 from app.solver.storage import DeviceLinks
@@ -21,7 +20,7 @@ class Gauges:
         self._parts: list[Table] = []
         self._clusters: list[Table] = []
         # Filling racks assumes that no two instances are nearer than rack mates.
-        is_two_hops = least_hops(self._problem.site.wirings["lan"])[0] == 2
+        is_two_hops = self._problem.site.wirings["lan"].least_hops[0] == 2
         self.bins_are_racks = is_two_hops and bool(self._problem.demand.is_whole[candidates.movable].all())
         self.instance_columns: dict[str, Ints] = {}
         self.server_columns: dict[str, Ints | int] = {}
@@ -111,7 +110,8 @@ class Gauges:
         columns: list[Ints] = []
         layouts: dict[str, tuple[int, int, int, bool]] = {}
         rows = []
-        for _, rule in rules:
+        most_in_bin = filled(len(demand.groups), demand.size)
+        for index, rule in rules:
             if rule.by not in layouts:
                 domains = self._problem.fabric.domains(rule.by)[self._candidates.servers]
                 numbered = (
@@ -122,9 +122,12 @@ class Gauges:
                 layouts[rule.by] = len(columns), len(columns) + domains.shape[1], int(numbered.max()) + 1, firm
                 columns += [*numbered.T]
             first, last, count, firm = layouts[rule.by]
+            if firm:
+                most_in_bin[index] = min(most_in_bin[index], rule.max)
             rows.append((first, last, self._add(filled(count, rule.max), self._pull, firm)))
         first_column, last_column, gauge = np.array(rows, np.int64).reshape(-1, 3).T
         self.spreads = table(len(rows), domains_from=first_column, domains_to=last_column, gauge=gauge)
+        self.instance_columns["most_in_bin"] = most_in_bin[demand.group_of]
         self.domains = joined(columns).reshape(len(columns), len(rack))
         start = grouped(np.array([index for index, _ in rules], np.int64), len(demand.groups))[0]
         self.instance_columns |= {"spreads_from": start[demand.group_of], "spreads_to": start[demand.group_of + 1]}

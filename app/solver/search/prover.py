@@ -105,6 +105,7 @@ def _tree(setup: Setup) -> Tree:
     by_first = np.argsort(bins["first"])
     bin_of[:-1] = np.repeat(by_first, (bins["last"] - bins["first"])[by_first])
     records = arena.instances[instances]
+    near, far = setup.candidates.problem.site.wirings["lan"].least_hops
     holder = filled(len(arena.servers))
     pinned = np.flatnonzero(arena.instances["pinned"])
     holder[arena.instances["home"][pinned]] = pinned
@@ -114,6 +115,8 @@ def _tree(setup: Setup) -> Tree:
             size,
             instance=instances,
             kind=records["kind"],
+            group=records["group"],
+            most_in_bin=records["most_in_bin"],
             anchored=records["anchored"],
             home_bin=bin_of[records["home"]],
             twin=_item_twins(setup, instances, sent),
@@ -122,6 +125,7 @@ def _tree(setup: Setup) -> Tree:
             bin=NONE,
         ),
         weights=sent + sent.T,
+        by_weight=np.argsort(-sent - sent.T, axis=1),
         bins=bins,
         racks=racks,
         admits=np.ascontiguousarray(admits),
@@ -131,7 +135,17 @@ def _tree(setup: Setup) -> Tree:
         frames=table(size * size + 2, kind=0, item=0, tried=0, side=0),
         spare=filled(size),
         best=filled(len(arena.instances)),
-        goal=table(1, inner=2 * by_rack, limit=0, found=NONE, top=NONE, depth=0, nodes=0),
+        goal=table(
+            1,
+            inner=2 * by_rack,
+            least_extra=far - 2 if by_rack else near,
+            largest_bin=bins["most"].max(),
+            limit=0,
+            found=NONE,
+            top=NONE,
+            depth=0,
+            nodes=0,
+        ),
     )
 
 

@@ -42,24 +42,22 @@ class Searcher:
         self.penalty = 2.0
         self.move_price = setup.pull / 2
         self.reported = 0.0
-        self.is_begun = False
         self.has_choices = bool(len(self.arena.movable) or self.arena.files["free"].any())
 
     def begin(self, start: Assignment | None) -> None:
         """Offer a first assignment at once. An easy problem ends here."""
         if start is not None and (servers := self.setup.candidates.position(start.servers)).min() != NONE:
             restore(self.arena, self.state, servers, start.devices)
-        elif not self._construct(self.seeds[0], number=1):
-            return
+        else:
+            self._construct(self.seeds[0], number=1)
         self._report(best_of(self.state))
-        self.is_begun = True
 
     def run(self, is_first: bool = True) -> None:
-        """Search until the board ends. The first searcher takes the most promising racks in order."""
+        """Search until the board ends. The first searcher has begun, and takes the best racks in order."""
         size, seeds = max(1, len(self.arena.movable)), self.seeds
         if not self.has_choices:
             return
-        if self.is_begun:
+        if is_first:
             self._cool(_FIRST_STEPS_EACH * size, heat=1.0)
         starts = tried = 1
         while self.board.seconds_left:
@@ -75,8 +73,7 @@ class Searcher:
                     rack = seeds[tried if in_order else int(len(seeds) * self.random.random() ** 3)]
                     tried += 1
                 starts += 1
-                if not self._construct(rack, starts):
-                    return
+                self._construct(rack, starts)
                 heat = 1.0
                 steps = min(steps, max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 30))
             else:
@@ -99,7 +96,7 @@ class Searcher:
             restore(self.arena, self.state, servers, start.devices)
             self._cool(_FIRST_STEPS_EACH * len(servers), heat=0.1)
 
-    def _construct(self, seed_rack: int, number: int) -> bool:
+    def _construct(self, seed_rack: int, number: int) -> None:
         arena, state, demand = self.arena, self.state, self.setup.candidates.problem.demand
         home = arena.instances["home"]
         is_free = self.setup.candidates.problem.max_moves is None or not arena.instances["anchored"].any()
@@ -115,7 +112,7 @@ class Searcher:
             urgency, attraction = (demand.needs / np.maximum(1, demand.needs.max(axis=0))).sum(axis=1), 0.0
         else:
             urgency, attraction = 1e-3 * self.traffic * self.random.uniform(0.2, 1, len(home)), 1.0
-        return construct(arena, state, self.plan, racks, urgency, attraction, self.board.signals)
+        construct(arena, state, self.plan, racks, urgency, attraction)
 
     def _cool(self, steps: float, heat: float) -> None:
         best = best_of(self.state)

@@ -273,6 +273,11 @@ def find_seat(
     Returns the length of a chain of servers, left in `work[2]`: the first is empty, the holder of each moves
     to the one before, and the instance takes the last. Returns 0 if there is none.
     """
+    empty = first
+    while empty < last and holder[empty] != NONE:
+        empty += 1
+    if empty == last:
+        return 0
     came_from, queue, chain = work[0], work[1], work[2]
     done, reached, length = 0, 0, 0
     seeker, origin = instance, last
