@@ -7,7 +7,7 @@ import numpy as np
 
 from app.model.arrays import NONE, UNLIMITED, Ints, joined, sum_by
 from app.model.demand import Demand, Group
-from app.model.fabric import DOWN, NETWORKS, UP, Fabric
+from app.model.fabric import DOWN, NETWORKS, Fabric
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
 from app.model.problem import Problem
 from app.model.suitability import suits
@@ -66,14 +66,15 @@ def _group_faults(fabric: Fabric, group: Group, servers: Ints) -> Iterator[str]:
 
 
 def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
-    states = problem.site.server_states[layout.servers]
-    for server in layout.servers[(states == DOWN) | ((states != UP) & (layout.servers != problem.running))]:
+    site, servers = problem.site, layout.servers
+    stays = (servers == problem.running) & (site.server_states[servers] != DOWN)
+    for server in servers[~stays & ~site.takes_new[servers]]:
         yield f"{problem.fabric.servers[server]!r} takes nothing new"
     fixed = problem.fixed_devices
     if ((fixed != NONE) & (fixed != layout.devices)).any():
         yield "a file is not on its device"
     for name in NETWORKS:
-        if not problem.site.wirings[name].usable[layout.routes[name].arc].all():
+        if not site.wirings[name].usable[layout.routes[name].arc].all():
             yield f"a {name.upper()} route crosses something that is down"
 
 

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from app.model.arrays import NONE, Ints, filled
-from app.model.fabric import NETWORKS, STATES, Account, Element, Fabric, link_element
+from app.model.arrays import NONE, Bools, Ints, filled
+from app.model.fabric import NETWORKS, STATES, UP, Account, Element, Fabric, link_element
 from app.model.wiring import Wiring
 from app.schemas.topology import NetworkName, ServerState
 
@@ -30,6 +30,14 @@ class Site:
     @cached_property
     def wirings(self) -> dict[NetworkName, Wiring]:
         return {name: self.fabric.wiring(name, self.states) for name in NETWORKS}
+
+    @cached_property
+    def takes_new(self) -> Bools:
+        """By server: it is up, and not cut off by the failure of all its LAN links."""
+        servers = self.fabric.server_count
+        has_links = np.bincount(self.fabric.lan.tail, minlength=servers)[:servers] > 0
+        takes_new: Bools = (self.server_states == UP) & ((self.wirings["lan"].degree[:servers] > 0) | ~has_links)
+        return takes_new
 
     @cached_property
     def bandwidth(self) -> dict[NetworkName, Ints]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled, label_rows
 from app.model.demand import Group
-from app.model.fabric import NETWORKS, UP
+from app.model.fabric import NETWORKS
 from app.model.problem import Problem
 
 
@@ -24,7 +24,7 @@ class Candidates:
     def of(cls, problem: Problem, heeds_links: bool = True) -> "Candidates":
         demand = problem.demand
         pinned = problem.anchored & (problem.max_moves == 0)
-        is_open = problem.site.server_states == UP
+        is_open = problem.site.takes_new.copy()
         is_open[problem.home[pinned & demand.is_whole]] = False
         open_servers = np.flatnonzero(is_open)
 

@@ -88,3 +88,10 @@ def test_the_smaller_side_stays_if_only_it_has_room():
     problem = problem_of(topology, clique(3), running=["r0s3", "r1s0", "r1s1"], max_moves=0)
     result = solve(problem, effort(), moves_first=True)
     assert (hosts(problem, result)[0], rack_of(problem, result)) == ("r0s3", "r0")
+
+
+def test_a_server_behind_a_dead_switch_takes_nothing_new():
+    topology = racks(1, 3, resources={"cpu": 8})
+    topology["switches"][1]["state"] = "down"
+    problem = problem_of(topology, clique(2, resources={"cpu": 4}))
+    assert rack_of(problem, solve(problem, effort())) == "r1"

@@ -103,6 +103,11 @@ def test_the_budget_of_moves_that_would_make_it_fit():
 
 
 def test_a_time_out_claims_nothing():
-    explanation = explain(problem_of(racks(2), clique(2)), Result(None, 0), time.monotonic())
+    explanation = explain(problem_of(racks(1, 1, uplink=1), clique(2)), Result(None, 0), time.monotonic())
     assert explanation.summary.startswith("No placement was found in time, and none was proved impossible")
     assert not explanation.verified
+
+
+def test_a_time_out_of_a_printed_model_points_to_auto():
+    explanation = explain(problem_of(racks(2), clique(2)), Result(None, 0), time.monotonic() + 60)
+    assert ("formulation auto" in explanation.summary, explanation.causes) == (True, [])

@@ -29,6 +29,9 @@ _SUMMARISED = 2
 def explain(problem: Problem, result: Result, deadline: float, subject: str = "placement") -> Explanation:
     effort = Effort(Options(), min(deadline, time.monotonic() + _MOST_SECONDS)).for_any_answer()
     problem = replace(problem, staying_side=None)
+    if result.status == "timed_out" and minimise_cost(problem, effort.share(0.3)).answer:
+        summary = f"No {subject} was found in time, but one exists: use formulation auto or a longer time_limit_s."
+        return Explanation(summary=summary, causes=[], verified=True)
     causes: list[Cause] = []
     added: set[str] = set()
     server_count = problem.fabric.server_count

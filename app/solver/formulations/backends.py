@@ -65,6 +65,10 @@ class _CpSat(_Run):
         if status != cp_model.UNKNOWN:
             self.prove(math.inf if status == cp_model.INFEASIBLE else bound)
 
+    def _on_bound(self, bound: float) -> None:
+        if self.board.cutoff < self.cutoff:  # else it may be a claim of infeasibility, which is checked first
+            self.prove(bound - 1e-15 * abs(bound) - 0.5)
+
     def _translate(self) -> Any:
         model, matrix, program = self.model, self.model.matrix(), cp_model.CpModel()
         proto = program.proto
@@ -92,6 +96,7 @@ class _CpSat(_Run):
         parameters.catch_sigint_signal = False
         parameters.cp_model_presolve = presolve
         parameters.random_seed = seed
+        solver.best_bound_callback = self._on_bound
         is_done = threading.Event()
 
         def stop_when_asked() -> None:
@@ -117,7 +122,6 @@ class _Reporter(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
     def on_solution_callback(self) -> None:
         values = list(self.response_proto.solution)
         self.run.board.offer(self.run.choice.assignment(values.__getitem__), self.run.name)
-        self.run.prove(self.best_objective_bound * (1 - 1e-15) - 0.5)
 
 
 class _Scip(_Run):
@@ -132,7 +136,7 @@ class _Scip(_Run):
             time_limit=datetime.timedelta(seconds=max(0.001, deadline - time.monotonic())),
             threads=1,
             random_seed=seed,
-            relative_gap_tolerance=0,
+            relative_gap_tolerance=self.board.gap,
             absolute_gap_tolerance=0,
             solution_limit=1 if self.board.gap == 1 else None,
         )

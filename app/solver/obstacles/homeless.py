@@ -10,7 +10,7 @@ import numpy as np
 from app.model.arrays import NONE, Ints
 from app.model.attributes import Attribute, members, spans
 from app.model.demand import Group
-from app.model.fabric import NETWORKS, UP
+from app.model.fabric import NETWORKS
 from app.model.problem import Problem
 from app.model.suitability import has_bandwidth, has_room, obeys_rules
 from app.schemas.application import Component
@@ -42,7 +42,7 @@ def _diagnose(candidates: Candidates, group: Group) -> Iterator[Cause]:
     """
     problem, component, instance = candidates.problem, group.component, group.instances.start
     site, fabric, demand = problem.site, problem.fabric, problem.demand
-    is_open = (site.server_states == UP) & (site.left("server") >= demand.needs[instance, 0])
+    is_open = site.takes_new & (site.left("server") >= demand.needs[instance, 0])
     is_open[problem.home[candidates.pinned & demand.is_whole]] = False
     servers = np.arange(fabric.server_count)
     for name, wanted in component.requires.items():

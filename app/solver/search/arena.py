@@ -7,7 +7,7 @@ import numpy as np
 
 from app.model.arrays import NONE, Bools, Floats, Ints, grouped, min_by, sum_at, sum_by
 from app.model.demand import Demand
-from app.model.fabric import SLOTS, UP
+from app.model.fabric import SLOTS
 from app.solver.candidates import Candidates
 from app.solver.kernel import Table, table
 from app.solver.search.gauges import Gauges
@@ -119,7 +119,7 @@ def server_slack(candidates: Candidates) -> Floats:
     else:
         left = [site.resource_left(name) for name in demand.resources]
         free = np.mean([column / max(1, column.max()) for column in left], axis=0) * (site.left("server") > 0)
-    slack: Floats = free * (site.server_states == UP)
+    slack: Floats = free * site.takes_new
     return slack
 
 

@@ -70,7 +70,7 @@ def _fit_among(arena: Arena, state: State, plan: Plan, instance: int, first: int
 
 @kernel_part
 def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints, skipped: int) -> int:
-    """Beside its heaviest peer, or in the first rack with room. Returns how many racks are of no use to its like."""
+    """Beside its heaviest peer, or in the first rack with room. Returns how many racks its like can skip."""
     record, servers = arena.instances[instance], len(arena.servers)
     beside, heaviest = NONE, -1
     for index in range(record.edges_from, record.edges_to):
