@@ -9,6 +9,7 @@ from app.api import (
     capacity,
     imports,
     jobs,
+    overview,
     placements,
     problems,
     requests,
@@ -47,6 +48,7 @@ def create_api(db: Database, settings: Settings) -> FastAPI:
     for module in (requests, placements, applications, topologies, jobs, capacity, imports):
         api.include_router(module.router, dependencies=[Depends(authorise)])
     api.include_router(service.router)
+    api.include_router(overview.router)
     problems.install(api)
     api.add_middleware(Guard, settings=settings)
     described = schema.describe(api)

@@ -1,0 +1,117 @@
+"""The overview page and the data that it draws. These routes change with the page, so the schema omits them."""
+
+from importlib.resources import files
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Response
+
+from app import limits
+from app.api import answers
+from app.api.capacity import CurrentSite
+from app.api.dependencies import Db, Text, TopologyName, authorise
+from app.errors import not_found
+from app.model.fabric import Element
+from app.model.overview.conditions import Conditions
+from app.model.overview.drawing import Drawing
+from app.model.overview.folding import Wishes
+from app.model.overview.summary import summary
+from app.schemas.quantities import from_units
+from app.schemas.topology import NetworkName
+from app.store import placements, topologies
+from app.store.database import Row
+from app.store.sites import Basis, get_topology, load_site
+
+router = APIRouter(include_in_schema=False)
+_NEEDS_TOKEN = [Depends(authorise)]
+
+_FILES = {file.name: file for file in (files("app") / "web").iterdir()}
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {
+    # Trusted types make the browser refuse any string as markup, so users' text can only be text.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'",
+    "Cache-Control": "no-cache",
+    "Referrer-Policy": "no-referrer",
+}
+
+
+@router.get("/")
+def read_page() -> Response:
+    return read_page_file("index.html")
+
+
+@router.get("/overview/files/{name}")
+def read_page_file(name: str) -> Response:
+    media_type = _MEDIA_TYPES.get(name.rpartition(".")[2])
+    if name not in _FILES or media_type is None:
+        raise not_found("file", name)
+    return Response(_FILES[name].read_bytes(), headers=_HEADERS, media_type=media_type)
+
+
+@router.get("/overview/topologies", dependencies=_NEEDS_TOKEN)
+def list_topology_versions(db: Db) -> Response:
+    """The page polls this, and reads the rest again only when a version has changed."""
+    with db.read() as connection:
+        return answers.json(
+            [
+                {
+                    "name": row.name,
+                    "version": "-".join(map(str, Basis.of(row))),
+                    "degraded": len(placements.ids(connection, row.id, "degraded")),
+                }
+                for row in topologies.listed(connection, None, limits.PAGE_SIZE)
+            ]
+        )
+
+
+@router.get("/overview/topologies/{name}", dependencies=_NEEDS_TOKEN)
+def read_summary(site: CurrentSite) -> Response:
+    return answers.json(summary(site))
+
+
+@router.get("/overview/topologies/{name}/drawing", dependencies=_NEEDS_TOKEN)
+def read_drawing(
+    db: Db,
+    name: TopologyName,
+    opened: Annotated[list[int], Query(default_factory=list)],
+    shut: Annotated[list[int], Query(default_factory=list)],
+    network: NetworkName = "lan",
+    placement: Text | None = None,
+    find: Text | None = None,
+) -> Response:
+    with db.read() as connection:
+        site = load_site(connection, get_topology(connection, name))
+        highlighted = placements.holdings_of(connection, [placement])[placement] if placement else ()
+    return answers.json(Drawing(Conditions(site, network, highlighted), Wishes(opened, shut, find)).document())
+
+
+@router.get("/overview/topologies/{name}/placements", dependencies=_NEEDS_TOKEN)
+def list_brief_placements(
+    db: Db,
+    name: TopologyName,
+    on: Text | None = None,
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE)] = 20,
+) -> Response:
+    """The degraded first, then the newest. With `on`, those that rest on that server or switch."""
+    with db.read() as connection:
+        topology_id = get_topology(connection, name).id
+        degraded = set(placements.ids(connection, topology_id, "degraded"))
+        ids = (
+            placements.resting_on(connection, topology_id, {Element("server", on), Element("switch", on)})
+            if on
+            else placements.ids(connection, topology_id)
+        )
+        first = sorted(ids, key=lambda id: (id in degraded, id), reverse=True)[:limit]
+        return answers.json({"total": len(ids), "items": [_brief(placements.get(connection, id)) for id in first]})
+
+
+def _brief(placement: Row) -> dict[str, Any]:
+    record = placements.record_of(placement)
+    return {
+        "id": placement.id,
+        "status": placement.status,
+        "applications": [application["name"] for application in record.definition["applications"]],
+        "instances": len(record.servers),
+        "hop_mbps": from_units(record.cost),
+    }

@@ -1,0 +1,48 @@
+// The state of the whole topology: its figures, what is down, and its busiest links.
+
+import { byId, el, fill, span } from "./dom.js";
+import { count, number, percent, rate } from "./format.js";
+import { find } from "./selection.js";
+import { figure, heading, hint, linkRow } from "./widgets.js";
+
+function figures({ capacity, has_san, busiest }) {
+  const { servers, reserved_mbps } = capacity;
+  const share = (value) => `${percent(value / Math.max(1, servers.total))} of the servers`;
+  const [link] = busiest;
+  return [
+    figure("Servers", number(servers.total), `${number(servers.unavailable)} down or in maintenance`),
+    figure("In use", number(servers.used), share(servers.used)),
+    figure("Free", number(servers.free), share(servers.free)),
+    figure("Reserved on the LAN", rate(reserved_mbps.lan), has_san ? `${rate(reserved_mbps.san)} on the SAN` : "over all links"),
+    figure("Busiest link", percent(link?.utilisation ?? 0), link ? `${link.from} → ${link.to}` : "every link is idle"),
+  ];
+}
+
+function outages({ down, outages }) {
+  const kinds = Object.entries(down).filter(([, value]) => value);
+  const unlisted = kinds.reduce((sum, [, value]) => sum + value, 0) - outages.length;
+  const chip = ({ kind, network, names }) =>
+    el(
+      "button",
+      { class: "chip", title: `Find this ${kind}`, click: () => find(names[0], network) },
+      names.join(" ↔ "),
+    );
+  return (
+    kinds.length && [
+      el("b", {}, `${kinds.map(([kind, value]) => count(value, kind)).join(", ")} down`),
+      outages.map(chip),
+      unlisted && span([], `and ${number(unlisted)} more`),
+    ]
+  );
+}
+
+export function showSummary({ summary }) {
+  const row = (link) => linkRow(link, link.utilisation, `${rate(link.reserved_mbps)} of ${rate(link.mbps)}`);
+  fill(byId("figures"), figures(summary));
+  fill(byId("outages"), outages(summary));
+  fill(
+    byId("busiest"),
+    heading("Busiest links of the site"),
+    summary.busiest.length ? summary.busiest.map(row) : hint("No bandwidth is reserved."),
+  );
+}
