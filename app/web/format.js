@@ -10,7 +10,7 @@ export function count(value, noun) {
 
 export function rate(mbps) {
   if (mbps >= 1e6) return `${digits(mbps / 1e6, 2)} Tbit/s`;
-  return mbps >= 1e3 ? `${digits(mbps / 1e3, 2)} Gbit/s` : `${digits(mbps, mbps < 10 ? 3 : 1)} Mbit/s`;
+  return mbps >= 1e3 ? `${digits(mbps / 1e3, mbps < 1e5 ? 2 : 0)} Gbit/s` : `${digits(mbps, mbps < 10 ? 3 : 1)} Mbit/s`;
 }
 
 /** Never rounds to none or to all. */

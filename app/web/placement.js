@@ -59,7 +59,7 @@ function whereabouts({ assignments, files, applications }, isOpen) {
 }
 
 function description(placement, close) {
-  const why = placement.explanation ?? { summary: "It rests on something that is down. A failover repairs it." };
+  const why = placement.explanation ?? { summary: "It rests on something that is down. A failover may repair it." };
   return [
     heading(
       placement.applications.map((application) => application.name).join(", "),

@@ -5,15 +5,16 @@ import { count, number, percent, rate } from "./format.js";
 import { find } from "./selection.js";
 import { figure, heading, hint, linkRow } from "./widgets.js";
 
-function figures({ capacity, has_san, busiest }) {
-  const { servers, reserved_mbps } = capacity;
+function figures({ capacity, free_but_cut_off: cutOff, has_san, busiest }) {
+  const { servers } = capacity;
+  const { lan, san } = capacity.reserved_mbps;
   const share = (value) => `${percent(value / Math.max(1, servers.total))} of the servers`;
   const [link] = busiest;
   return [
     figure("Servers", number(servers.total), `${number(servers.unavailable)} down or in maintenance`),
     figure("In use", number(servers.used), share(servers.used)),
-    figure("Free", number(servers.free), share(servers.free)),
-    figure("Reserved on the LAN", rate(reserved_mbps.lan), has_san ? `${rate(reserved_mbps.san)} on the SAN` : "over all links"),
+    figure("Free", number(servers.free), cutOff ? `${number(cutOff)} of them cut off` : share(servers.free)),
+    figure("Reserved on the LAN", rate(lan), has_san ? `${rate(san)} on the SAN` : "over all links"),
     figure("Busiest link", percent(link?.utilisation ?? 0), link ? `${link.from} → ${link.to}` : "every link is idle"),
   ];
 }

@@ -87,6 +87,13 @@ def test_a_failure_shows_in_the_version_the_summary_and_the_order_of_placements(
         assert client.read(f"{path}/placements", on=element) == {"total": 1, "items": [brief]}
 
 
+def test_free_servers_behind_a_failed_switch_are_counted(client, name):
+    states = {"switches": [{"name": "r0", "state": "down"}], "servers": [{"name": "r0s0", "state": "down"}]}
+    client.patch(f"/v1/topologies/{name}", json=states)
+    summary = client.read(f"/overview/topologies/{name}")
+    assert (summary["capacity"]["servers"]["free"], summary["free_but_cut_off"]) == (5, 1)
+
+
 def test_a_failure_on_the_san_is_listed(client):
     san = {"switches": [{"name": "fc", "state": "down"}], "links": [link("r0s0", "fc", 10)]}
     name = client.send_document("/v1/topologies", racks(1) | {"san": san})["name"]

@@ -66,11 +66,15 @@ class Conditions:
         return self._by_server(~self.usable)
 
     @cached_property
+    def is_cut_off(self) -> Bools:
+        return self.has_dead_link & ~self._by_server(self.usable)
+
+    @cached_property
     def looks(self) -> Ints:
         """By server, an index into LOOKS."""
         tests = [
             self._is_down("server"),
-            self.has_dead_link & ~self._by_server(self.usable),
+            self.is_cut_off,
             self.site.server_states == MAINTENANCE,
             self._holds("server"),
             self.site.left("server") < SLOTS,
