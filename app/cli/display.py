@@ -34,7 +34,7 @@ def live_progress() -> Iterator[board.Progress]:
     with Progress(
         *columns, console=_console(stderr=True), transient=True, disable=not sys.stderr.isatty()
     ) as display:
-        task = display.add_task("loading the solver")
+        task = display.add_task("loading the solver (the first run compiles it, in about 30 s)")
 
         def update(cost: int | None, bound: int) -> None:
             best = "no answer yet" if cost is None else f"best {from_units(cost):,}"

@@ -45,7 +45,7 @@ def shortage(fabric: Fabric, account_index: int, units: int, group: Group | None
         cause = Cause(kind="server_count", detail=detail, server=account.name)
     cause.short_by = short_by
     if group:
-        cause.detail = f"{group} fits nowhere: at best, {cause.detail}"
+        cause.detail = f"even where {group} fits best, {cause.detail}"
         cause.application, cause.component = group.application, group.component.name
     return cause
 

@@ -74,7 +74,7 @@ def test_only_text_encodings_are_taken(encoding):
     [
         (b"PK\x03\x04sheet", "save each sheet as CSV"),
         (b"some text\nand then a \0 byte", "line 2: this is not text"),
-        (gzip.compress(TEXT.encode())[:-9], "gzip data is damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "gzip data is damaged"),
         ("a\n\ud800b".encode("utf-16", "surrogatepass"), "line 2: the text is not valid utf-16"),
     ],
 )

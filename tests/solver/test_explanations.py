@@ -102,6 +102,12 @@ def test_the_budget_of_moves_that_would_make_it_fit():
     assert cause == {"kind": "moves", "max_moves": 2, "short_by": 1}
 
 
+def test_a_move_is_a_gentler_remedy_than_dropping_a_rule():
+    wanted = application({"name": "db", "replicas": 2, "spread": [{"by": "switch", "max": 1}]}, {"name": "web"})
+    cause = only_cause(racks(1, 2), wanted, running=["r1s0", None, "r0s0"], max_moves=0)
+    assert (cause["kind"], cause["max_moves"]) == ("moves", 1)
+
+
 def test_a_time_out_claims_nothing():
     explanation = explain(problem_of(racks(1, 1, uplink=1), clique(2)), Result(None, 0), time.monotonic())
     assert explanation.summary.startswith("No placement was found in time, and none was proved impossible")

@@ -57,9 +57,6 @@ def _blame(
     problem: Problem, effort: Effort, closest: Assignment | None
 ) -> tuple[list[Cause], bool, Assignment | None]:
     """Causes, whether their remedy is known to work, and an assignment to try it with. Gentle remedies first."""
-    plain = obstacles(Candidates.of(problem))
-    if plain and all(cause.kind in ("attribute", "rule", "storage") for cause in plain):
-        return plain, False, None
     if problem.max_moves is not None and problem.max_moves < problem.anchored.sum():
         answer = fewest_moves(replace(problem, max_moves=None), effort.share(0.5)).answer
         if answer and (moves := answer.evaluation.moves) > problem.max_moves:
@@ -69,6 +66,9 @@ def _blame(
                 True,
                 None,
             )
+    plain = obstacles(Candidates.of(problem))
+    if plain and all(cause.kind in ("attribute", "rule", "storage") for cause in plain):
+        return plain, False, None
     if rules := rules_in_the_way(problem, effort.share(0.5)):
         return rules, True, None
     ignoring_links = Candidates.of(problem, heeds_links=False)
