@@ -127,16 +127,22 @@ def _bound_and_pick(tree: Tree, depth: int, max_moves: int) -> tuple[int, int]:
     """A bound on every completion, and the open item that leans the most one way."""
     level = tree.levels[depth]
     bound, moves = level.decided, level.moves
-    pick, strongest, eager = NONE, -1, 0
+    pick, strongest, eager, left_out = NONE, -1, 0, 0
+    is_out = False
     for item in range(len(tree.items)):
         cell, record = tree.cells[depth, item], tree.items[item]
         if cell.side == PLACED:
+            is_out = False
             continue
+        # Twins enter a bin in order, so one that stays out keeps out those after it.
+        is_out = cell.side == OUT or (cell.side == OPEN and is_out and record.is_twin)
+        cell.can_enter = cell.admitted and level.free > 0 and not is_out
+        left_out += cell.side != IN and not cell.can_enter
         if record.anchored:
             is_home = record.home_bin == level.bin
             moves += (cell.side == OUT) if is_home else (cell.side == IN or tree.bins[record.home_bin].used)
         if cell.side == OPEN:
-            can_enter = cell.admitted and level.free > 0
+            can_enter = cell.can_enter
             bound += min(cell.inside, cell.outside) if can_enter else cell.outside
             lean = abs(cell.inside - cell.outside) + record.traffic if can_enter else UNLIMITED
             if lean > strongest:
@@ -152,7 +158,7 @@ def _bound_and_pick(tree: Tree, depth: int, max_moves: int) -> tuple[int, int]:
                 least = index
         bound += tree.spare[least]
         tree.spare[least] = tree.spare[count - 1]
-    return (UNLIMITED * 2 if moves > max_moves else bound), pick
+    return (UNLIMITED * 2 if moves > max_moves or left_out > level.room_elsewhere else bound), pick
 
 
 @kernel_part
@@ -233,6 +239,8 @@ def _open_next_bin(arena: Arena, state: State, tree: Tree, depth: int, anchor: i
             if record.last - record.first < arena.racks[record.rack].last - arena.racks[record.rack].first:
                 outer = 2
             level.bin, level.free, level.decided = bin, record.most, level.settled
+            before = tree.levels[depth - 1].room_elsewhere if depth else tree.goal[0].room
+            level.room_elsewhere = before - record.most
             level.extra = outer - tree.goal[0].inner
             return bin
     return NONE
@@ -303,11 +311,7 @@ def explore(arena: Arena, state: State, tree: Tree, signals: Ints) -> int:
         else:
             frame.tried += 1
             side = IN if (cell.inside <= cell.outside) == (frame.tried == 1) else OUT
-            twin = tree.items[item].twin
-            is_barred = (
-                not cell.admitted or level.free == 0 or (twin != NONE and tree.cells[depth, twin].side == OUT)
-            )
-            if side == IN and (is_barred or not _enter(arena, state, tree, item, level.bin)):
+            if side == IN and not (frame.can_enter and _enter(arena, state, tree, item, level.bin)):
                 continue
             frame.side = side
         _mark(tree, depth, item, frame.side, 1)
@@ -319,6 +323,7 @@ def explore(arena: Arena, state: State, tree: Tree, signals: Ints) -> int:
         child.side = OPEN
         if pick != NONE:
             child.kind, child.item, child.tried = _DECIDE, pick, 0
+            child.can_enter = tree.cells[depth, pick].can_enter
             goal.top += 1
             continue
 

@@ -119,7 +119,7 @@ def _tree(setup: Setup) -> Tree:
             most_in_bin=records["most_in_bin"],
             anchored=records["anchored"],
             home_bin=bin_of[records["home"]],
-            twin=_item_twins(setup, instances, sent),
+            is_twin=_item_twins(setup, instances, sent),
             traffic=traffic[instances],
             least=0,
             bin=NONE,
@@ -130,15 +130,29 @@ def _tree(setup: Setup) -> Tree:
         racks=racks,
         admits=np.ascontiguousarray(admits),
         holder=holder,
-        levels=table(size + 1, bin=NONE, free=0, extra=0, settled=0, floor=0, decided=0, moves=0, is_filled=0),
-        cells=table((size + 1) * size, side=0, admitted=0, away=0, inside=0, outside=0).reshape(-1, size),
-        frames=table(size * size + 2, kind=0, item=0, tried=0, side=0),
+        levels=table(
+            size + 1,
+            bin=NONE,
+            free=0,
+            room_elsewhere=0,
+            extra=0,
+            settled=0,
+            floor=0,
+            decided=0,
+            moves=0,
+            is_filled=0,
+        ),
+        cells=table((size + 1) * size, side=0, admitted=0, can_enter=0, away=0, inside=0, outside=0).reshape(
+            -1, size
+        ),
+        frames=table(size * size + 2, kind=0, item=0, tried=0, side=0, can_enter=0),
         spare=filled(size),
         best=filled(len(arena.instances)),
         goal=table(
             1,
             inner=2 * by_rack,
             least_extra=far - 2 if by_rack else near,
+            room=bins["most"].sum(),
             largest_bin=bins["most"].max(),
             limit=0,
             found=NONE,
@@ -205,7 +219,7 @@ def _rack_labels(setup: Setup, is_alone: np.ndarray, gauge: Ints) -> Ints:
 
 
 def _item_twins(setup: Setup, instances: Ints, sent: Ints) -> Ints:
-    """For each item, the last one before it that it could change places with in any answer."""
+    """For each item, whether it could change places with the one before it in any answer."""
     problem, records = setup.candidates.problem, setup.arena.instances
     demand = problem.demand
     source, target, _, max_hops = demand.pairs
@@ -231,7 +245,7 @@ def _item_twins(setup: Setup, instances: Ints, sent: Ints) -> Ints:
             and (sent[rest, one] == sent[rest, other]).all()
         )
 
-    return ints(item - 1 if item and are_twins(item - 1, item) else NONE for item in range(len(instances)))
+    return ints(item > 0 and are_twins(item - 1, item) for item in range(len(instances)))
 
 
 def _previous_alike(labels: Ints) -> Ints:
