@@ -19,6 +19,7 @@ def configure(level: str) -> None:
     last: list[Processor] = [formatter.remove_processors_meta, structlog.processors.JSONRenderer()]
     handler.setFormatter(formatter(foreign_pre_chain=shared, processors=last))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
     logging.getLogger("app").setLevel(level.upper())
     logging.getLogger("dbos").handlers = [handler]  # it adds a plain one of its own otherwise
     logging.getLogger("dbos").propagate = False

@@ -24,7 +24,7 @@ class Settings(BaseSettings):
     max_queued_jobs: int = Field(1000, ge=1)
     job_retention_s: float = Field(7 * 24 * 3600, gt=0)
     worker_timeout_s: float = Field(10, ge=1)
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
 
     @property
     def needs_token(self) -> bool:

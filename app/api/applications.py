@@ -7,7 +7,6 @@ from fastapi import APIRouter, Response
 from app.api import answers, examples
 from app.api.dependencies import ApplicationName, Db, IfMatch, IfNoneMatch, Paging, body, require_same_name
 from app.api.schema import takes
-from app.errors import not_found
 from app.schemas.application import Application
 from app.schemas.responses import Page, StoredApplication
 from app.store import applications
@@ -34,10 +33,7 @@ def list_applications(db: Db, window: Paging) -> Response:
 @router.get("/{name}", tags=["Applications"], response_model=Application, responses={304: {}})
 def read_application(db: Db, name: ApplicationName, if_none_match: IfNoneMatch = None) -> Response:
     with db.read() as connection:
-        found = applications.find(connection, name)
-    if found is None:
-        raise not_found("application", name)
-    document, etag = found
+        document, etag = applications.get(connection, name)
     return answers.not_modified(if_none_match, etag) or answers.json(document, headers=answers.etag(etag))
 
 

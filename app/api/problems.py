@@ -46,6 +46,12 @@ def _parameter_fault(place: tuple[str, ...], message: str) -> Fault:
     return Fault("", f"the {place[0]} parameter {place[-1]}: {message.removeprefix('Value error, ')}")
 
 
+def _methods(request: Request) -> str:
+    """Starlette names only the method of the first route with this path."""
+    path = getattr(request.scope.get("route"), "path", None)
+    return ", ".join(sorted(request.app.openapi()["paths"].get(path, ()))).upper()
+
+
 async def _handle(request: Request, error: Exception) -> Response:
     match error:
         case RackfitError():
@@ -59,6 +65,8 @@ async def _handle(request: Request, error: Exception) -> Response:
             )
             answer = response(RackfitError(code, f"{request.method} {request.url.path}: {error.detail}."))
             answer.headers.update(error.headers or {})
+            if code is Code.METHOD_NOT_ALLOWED and (methods := _methods(request)):
+                answer.headers["Allow"] = methods
             return answer
         case ClientDisconnect():
             return response(RackfitError(Code.MALFORMED_DOCUMENT, "The body was cut short."))

@@ -87,7 +87,13 @@ def worker(database: DatabaseUrl = None, follow_stdin: Annotated[bool, typer.Opt
     from app.jobs.worker import Worker
 
     settings = _settings(database_url=database)
-    Worker(_migrated(settings), settings, stopping).run()
+    try:
+        Worker(_migrated(settings), settings, stopping).run()
+    finally:
+        # The queue's threads wait without end for a database that is down, and Python would wait for them.
+        last_resort = threading.Timer(2, os._exit, [0 if stopping.is_set() else 1])
+        last_resort.daemon = True
+        last_resort.start()
 
 
 def migrate(database: DatabaseUrl = None) -> None:

@@ -33,7 +33,8 @@ def _keep_running(database_url: str, stopping: threading.Event) -> None:
     command = [sys.executable, "-P", "-m", "app", "worker", "--follow-stdin"]
     environment = os.environ | {"RACKFIT_DATABASE_URL": database_url}
     while not stopping.is_set():
-        with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as worker:
+        # In a session of its own it does not get the terminal's Ctrl-C, which would look like a crash.
+        with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True) as worker:
             while worker.poll() is None and not stopping.wait(0.2):
                 pass
             try:

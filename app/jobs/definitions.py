@@ -1,11 +1,12 @@
 """What a request asks to run, and which elements a failover takes out."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from app.errors import Code, Fault, pointer, refuse
-from app.model.fabric import Element
+from app.model.fabric import Element, Fabric
 from app.model.record import Record
-from app.model.references import resolve_states
+from app.model.references import resolve_states, unknown_names
 from app.model.site import Site
 from app.schemas.application import Workload
 from app.schemas.document import dangling
@@ -13,16 +14,19 @@ from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest
 from app.schemas.topology import ServerState
 
 
-def new_workload(request: PlaceRequest | ChangeRequest) -> Workload:
+def new_workload(fabric: Fabric, request: PlaceRequest | ChangeRequest) -> Workload:
     """The request's applications must all be inline by now."""
-    return _checked(
+    workload = _checked(
         Workload.model_validate({"applications": request.applications, "traffic": request.traffic or []})
     )
+    for_each = (unknown_names(fabric, app, ("applications", i)) for i, app in enumerate(workload.applications))
+    refuse(chain.from_iterable(for_each))
+    return workload
 
 
-def changed_workload(record: Record, request: ChangeRequest) -> Workload:
+def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> Workload:
     if request.applications is not None:
-        workload = new_workload(request)
+        workload = new_workload(fabric, request)
         refuse(_moved_files(record, workload))
         return workload
     workload = record.workload.model_copy(deep=True)

@@ -1,6 +1,7 @@
 """The solver process, seen from the worker: it is reused from job to job, and replaced when it must be killed."""
 
 import multiprocessing
+import os
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
@@ -67,6 +68,7 @@ class SolverProcess:
 
     def _start(self) -> None:
         self.kill()
+        os.environ["PYTHONSAFEPATH"] = "1"  # or a folder named app in the current directory is taken for Rackfit
         context: Any = multiprocessing.get_context("spawn")
         if "forkserver" in multiprocessing.get_all_start_methods():  # replaces a process in milliseconds
             context = multiprocessing.get_context("forkserver")

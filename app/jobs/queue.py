@@ -10,7 +10,8 @@ from app.store.database import Connection, Database, Row, new_id
 _NAME = "rackfit"
 _WORKFLOW = "run_job"
 _VERSION = "1"  # DBOS runs a queued job only on its own version, so this does not follow releases
-_POLL_S = 0.02
+_POLL_S = 0.5  # its poll is costly, so workers call `wake` when there is a job
+_DISCARDED_AT_ONCE = 1000
 _FAILOVER, _RESUMED, _ORDINARY = 1, 2, 3
 _OPEN = ["ENQUEUED", "PENDING"]
 _ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
@@ -56,12 +57,14 @@ class Queue:
         found = self._client.list_workflows(status=_OPEN, name=_WORKFLOW, load_input=False, load_output=False)
         return {w.workflow_id: w.executor_id if w.status == "PENDING" else None for w in found}
 
-    def discard_ended(self) -> None:
+    def discard_ended(self) -> bool:
+        """Whether more may be left."""
         found = self._client.list_workflows(
-            status=_ENDED, name=_WORKFLOW, limit=1000, load_input=False, load_output=False
+            status=_ENDED, name=_WORKFLOW, limit=_DISCARDED_AT_ONCE, load_input=False, load_output=False
         )
         if found:
             self._client.delete_workflows([workflow.workflow_id for workflow in found])
+        return len(found) == _DISCARDED_AT_ONCE
 
 
 def start_consuming(db: Database, worker_id: str, run_job: Callable[[str], None]) -> None:
@@ -90,9 +93,13 @@ def start_consuming(db: Database, worker_id: str, run_job: Callable[[str], None]
     DBOS.launch()
 
 
+def wake() -> None:
+    DBOS.wake_queue(_NAME)
+
+
 def recover(worker_ids: Collection[str]) -> None:
     DBOS.recover_workflows(list(worker_ids))
 
 
 def stop_consuming() -> None:
-    DBOS.destroy(workflow_completion_timeout_sec=5)
+    DBOS.destroy(workflow_completion_timeout_sec=3)

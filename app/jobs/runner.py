@@ -23,7 +23,6 @@ _TICK_S = 0.1
 _MOST_INTERRUPTIONS = 5
 _MOST_SOLVES = 20
 _REFUSALS_RECHECKED = 3  # on a busy topology the ledger never stands still
-_LEAST_RESOLVE_S = 0.25
 _LATE = "No placement was found in time, and none was proved impossible; a longer time_limit_s may find one."
 
 
@@ -39,6 +38,10 @@ class Runner:
     def __init__(self, db: Database, queue: Queue, solver: SolverProcess, stopping: threading.Event) -> None:
         self.db, self.queue, self.solver, self.stopping = db, queue, solver, stopping
         self._busy = threading.Lock()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._busy.locked()
 
     def run(self, job_id: str) -> None:
         with self._busy, structlog.contextvars.bound_contextvars(job_id=job_id):
@@ -63,6 +66,9 @@ class Runner:
                     self._commit(
                         job, Plan.without_answer("failed", error="Internal error; the worker's log has the cause.")
                     )
+            if not self.stopping.is_set():
+                with suppress(SolverDiedError, EOFError, OSError):
+                    self.solver.is_ready(0)  # replace one that was killed before the next job needs it
 
     def wait_for_solver(self) -> bool:
         """False if the worker was told to stop first."""
@@ -86,6 +92,10 @@ class Runner:
 
     def _claim(self, job_id: str) -> Row | None:
         with self.db.write() as connection:
+            # The queue puts a failover first on its own topology, but picks among topologies at random.
+            if outranked := jobs.outranked(connection, job_id):
+                self.queue.hand_back(connection, outranked)
+                return None
             return jobs.claim(connection, job_id)
 
     def _solve_and_commit(self, job: Row) -> str:
@@ -94,8 +104,10 @@ class Runner:
         if not self.wait_for_solver():
             raise _StoppingError
         started = time.monotonic()
+        # The first solve may use up the limit, and solving again with no time would turn an answer into none.
+        least_resolve_s = max(job.time_limit_s / 4, min(job.time_limit_s, 1))
         for solves in range(_MOST_SOLVES):
-            deadline = max(started + job.time_limit_s, time.monotonic() + _LEAST_RESOLVE_S * bool(solves))
+            deadline = max(started + job.time_limit_s, time.monotonic() + least_resolve_s * bool(solves))
             try:
                 plan = self._solve(job, Task(job.id, started, deadline))
                 if plan is None:

@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 import orjson
 import sqlalchemy as sa
+import structlog
 
+from app import limits
 from app.errors import Code, Fault, RackfitError, pointer, refuse
 from app.jobs.definitions import changed_workload, failed_elements, new_workload
 from app.jobs.queue import Queue
-from app.model.references import require_fitting_formulation, unknown_names
+from app.model.references import require_fitting_formulation
 from app.schemas.application import Application
+from app.schemas.document import excess
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest
 from app.store import applications, jobs, placements, topologies
 from app.store.database import Connection, Database, Row, allow_long_pauses, new_id
 from app.store.sites import find_topology, get_topology, load_site
 from app.store.tables import compress
+
+log = structlog.get_logger(__name__)
 
 
 class Origin(NamedTuple):
@@ -38,6 +43,16 @@ class Desk:
         fingerprint = hashlib.sha256(body).hexdigest()
         if earlier := self._earlier(origin, fingerprint):
             return earlier
+        try:
+            job = self._accept(request, target, origin, fingerprint)
+        except (sa.exc.IntegrityError, RackfitError):
+            if earlier := self._earlier(origin, fingerprint):  # a request with the same key got in first
+                return earlier
+            raise
+        log.info("job accepted", job_id=job.id, kind=job.kind, topology=job.topology)
+        return job
+
+    def _accept(self, request: JobRequest, target: str, origin: Origin, fingerprint: str) -> Row:
         with self.db.read() as connection:
             allow_long_pauses(connection)
             topology = _check(connection, request, target)
@@ -52,18 +67,15 @@ class Desk:
             "fingerprint": fingerprint,
             "request": compress(request.to_json()),
         }
-        try:
-            with self.db.write() as connection:
-                self._require_room(connection, request)
-                if isinstance(request, FailoverRequest) and not request.dry_run:
-                    _record_failure(connection, topology, request)
-                job = jobs.add(connection, **values, **origin._asdict())
-                self.queue.add(connection, job)
-                return job
-        except sa.exc.IntegrityError:  # a request with the same key got in first
-            if earlier := self._earlier(origin, fingerprint):
-                return earlier
-            raise
+        with self.db.write() as connection:
+            self._require_room(connection, request)
+            if isinstance(request, ChangeRequest):
+                placements.pin(connection, target)  # so that a release sees this job, and cancels it
+            if isinstance(request, FailoverRequest) and not request.dry_run:
+                _record_failure(connection, topology, request)
+            job = jobs.add(connection, **values, **origin._asdict())
+            self.queue.add(connection, job)
+            return job
 
     def _earlier(self, origin: Origin, fingerprint: str) -> Row | None:
         if origin.idempotency_key is None:
@@ -95,25 +107,26 @@ def _check(connection: Connection, request: JobRequest, target: str) -> str:
         site = site.with_states(failed_elements(site, request))
     require_fitting_formulation(site, request.options)
     if isinstance(request, PlaceRequest | ChangeRequest) and request.applications is not None:
-        inline = _inline(connection, request.applications)
-        request.applications = [*inline]
-        refuse(f for i, app in enumerate(inline) for f in unknown_names(site.fabric, app, ("applications", i)))
+        request.applications = [*_inline(connection, request.applications)]
     if isinstance(request, PlaceRequest):
-        new_workload(request)
+        new_workload(site.fabric, request)
     elif isinstance(request, ChangeRequest) and placement:
-        changed_workload(placements.record_of(placement), request)
+        changed_workload(site.fabric, placements.record_of(placement), request)
     return name
 
 
 def _inline(connection: Connection, entries: list[str | Application]) -> list[Application]:
-    stored = {name: applications.find(connection, name) for name in entries if isinstance(name, str)}
+    sizes = applications.sizes(connection, {name for name in entries if isinstance(name, str)})
     refuse(
         Fault(pointer("applications", index), f"there is no stored application {name!r}")
         for index, name in enumerate(entries)
-        if isinstance(name, str) and not stored[name]
+        if isinstance(name, str) and name not in sizes
     )
-    parsed = {name: Application.model_validate(found[0]) for name, found in stored.items() if found}
-    return [parsed[entry] if isinstance(entry, str) else entry for entry in entries]
+    refuse(excess("/applications", sum(sizes.values()), limits.INSTANCES, "instances"), Code.LIMIT_EXCEEDED)
+    return [
+        Application.model_validate(applications.get(connection, entry)[0]) if isinstance(entry, str) else entry
+        for entry in entries
+    ]
 
 
 def _record_failure(connection: Connection, name: str, request: FailoverRequest) -> None:

@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 import time
+from contextlib import suppress
 
 import psutil
 import structlog
@@ -17,6 +18,7 @@ from app.store.database import UNAVAILABLE, Database, Row, new_id
 
 log = structlog.get_logger(__name__)
 _PURGE_EVERY_S = 30
+_WATCH_EVERY_S = 0.02
 
 
 class Worker:
@@ -27,11 +29,11 @@ class Worker:
         )
         self.queue = queue.Queue(db)
         self.solver = SolverProcess(db.url_text, settings.log_level)
+        self.runner = Runner(db, self.queue, self.solver, stopping)
 
     def run(self) -> None:
         """Until `stopping` is set. A job that is being solved then goes back to the queue."""
-        runner = Runner(self.db, self.queue, self.solver, self.stopping)
-        if not runner.wait_for_solver():
+        if not self.runner.wait_for_solver():
             self.solver.kill()
             return
         self.queue.declare()
@@ -39,14 +41,14 @@ class Worker:
             others = workers.alive(connection, self.settings.worker_timeout_s)
             workers.forget(connection, [w.id for w in others if self._is_gone(w)], self.settings.worker_timeout_s)
             workers.beat(connection, self.identity)
-        queue.start_consuming(self.db, self.identity.id, runner.run)
+        queue.start_consuming(self.db, self.identity.id, self.runner.run)
         log.info("worker ready", worker_id=self.identity.id)
         try:
             self._keep_house()
         finally:
             queue.stop_consuming()
             self.solver.kill()
-            with self.db.write() as connection:
+            with suppress(*UNAVAILABLE), self.db.write() as connection:
                 workers.forget(connection, [self.identity.id], self.settings.worker_timeout_s)
 
     def _is_gone(self, worker: Row) -> bool:
@@ -62,19 +64,28 @@ class Worker:
     def _keep_house(self) -> None:
         timeout_s = self.settings.worker_timeout_s
         trusts_silence_from, next_purge = 0.0, 0.0
-        while True:
+        while not self.stopping.is_set():
+            next_beat = time.monotonic() + min(1, timeout_s / 5)
             try:
                 with self.db.write() as connection:
                     workers.beat(connection, self.identity)
                 if time.monotonic() > trusts_silence_from:
                     self._recover()
-                if time.monotonic() > next_purge:
-                    self._purge()
+                if time.monotonic() > next_purge and not self._purge():
                     next_purge = time.monotonic() + min(_PURGE_EVERY_S, self.settings.job_retention_s)
+                self._watch_for_jobs(until=next_beat)
             except UNAVAILABLE as error:
                 log.warning("the database is unavailable", cause=type(error).__name__)
                 trusts_silence_from = time.monotonic() + timeout_s / 2  # the others could not beat either
-            if self.stopping.wait(min(1, timeout_s / 5)):
+                self.stopping.wait(next_beat - time.monotonic())
+
+    def _watch_for_jobs(self, until: float) -> None:
+        while not self.stopping.wait(_WATCH_EVERY_S):
+            if not self.runner.is_busy:
+                with self.db.read() as connection:
+                    if jobs.any_queued(connection):
+                        queue.wake()
+            if time.monotonic() > until:
                 return
 
     def _recover(self) -> None:
@@ -92,7 +103,8 @@ class Worker:
                 with self.db.write() as connection:
                     self.queue.hand_back(connection, job)
 
-    def _purge(self) -> None:
+    def _purge(self) -> bool:
+        """One batch, so that the heart keeps beating. Whether more may be left."""
         with self.db.write() as connection:
-            jobs.purge(connection, self.settings.job_retention_s)
-        self.queue.discard_ended()
+            has_more = jobs.purge(connection, self.settings.job_retention_s)
+        return self.queue.discard_ended() or has_more

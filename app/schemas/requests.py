@@ -23,6 +23,12 @@ ApplicationOrName = Annotated[
 _MAX_MOVES = "How many running instances that could have stayed may change server; null for any number."
 
 
+def _repeated(applications: list[str | Application]) -> Iterator[Fault]:
+    """Checked before stored applications are loaded, since one large one could be named thousands of times."""
+    names = (entry if isinstance(entry, str) else entry.name for entry in applications)
+    return duplicates((("applications", index), name) for index, name in enumerate(names))
+
+
 class Options(Document):
     time_limit_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] = 10
     formulation: Formulation = "auto"
@@ -47,6 +53,9 @@ class PlaceRequest(JobRequest):
     applications: list[ApplicationOrName] = Field(min_length=1, max_length=limits.INSTANCES)
     traffic: list[CrossTraffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
 
+    def faults(self) -> Iterator[Fault]:
+        return _repeated(self.applications)
+
 
 class Scale(Document):
     application: Name
@@ -67,6 +76,7 @@ class ChangeRequest(JobRequest):
     def faults(self) -> Iterator[Fault]:
         if self.scale and self.applications is not None:
             yield Fault("/scale", "give either scale or applications, not both")
+        yield from _repeated(self.applications or [])
         yield from duplicates((("scale", i), f"{s.application}/{s.component}") for i, s in enumerate(self.scale))
 
 

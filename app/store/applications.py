@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from app.errors import Code, RackfitError, not_found
 from app.schemas.application import Application
-from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
+from app.store.database import Connection, Database, Row, batches, insert, new_id, page, upsert
 from app.store.etags import require_match
 from app.store.tables import applications, compress, expand
 
@@ -48,10 +48,21 @@ def put(db: Database, application: Application, if_match: str | None) -> tuple[R
         return connection.execute(_SUMMARY.where(applications.c.name == application.name)).one(), old is None
 
 
-def find(connection: Connection, name: str) -> tuple[dict[str, Any], str] | None:
+def get(connection: Connection, name: str) -> tuple[dict[str, Any], str]:
     """The document and its ETag."""
     row = connection.execute(applications.select().where(applications.c.name == name)).one_or_none()
-    return (expand(row.document), row.etag) if row else None
+    if row is None:
+        raise not_found("application", name)
+    return expand(row.document), row.etag
+
+
+def sizes(connection: Connection, names: set[str]) -> dict[str, int]:
+    """The number of instances of each that is stored."""
+    return {
+        row.name: row.instances
+        for batch in batches(names)
+        for row in connection.execute(_SUMMARY.where(applications.c.name.in_(batch)))
+    }
 
 
 def listed(connection: Connection, after: str | None, limit: int) -> Sequence[Row]:

@@ -55,7 +55,7 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
             if held.id in at_fault
             else held.record.layout(fabric).holdings(fabric, held.record.demand)
         )
-        expected += recomputed
+        expected.update(recomputed)
         if recomputed != held.holdings:
             yield f"placement {held.id} does not hold what its assignments and routes need"
         if any(placements.down_under(site, recomputed)) != (held.status == "degraded"):

@@ -48,7 +48,10 @@ class Database:
             self.engine = sa.create_engine(self.url, connect_args={"timeout": 60}, max_overflow=45)
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:
-            self.engine = sa.create_engine(self.url, pool_pre_ping=True, connect_args={"connect_timeout": 5})
+            # No overflow: under load, connections beyond the pool are opened and closed for each request.
+            self.engine = sa.create_engine(
+                self.url, pool_size=15, max_overflow=0, pool_pre_ping=True, connect_args={"connect_timeout": 5}
+            )
             sa.event.listen(self.engine, "connect", _prepare_postgresql)
 
     @property

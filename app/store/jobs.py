@@ -13,7 +13,9 @@ from app.store.database import Connection, Database, Row, page
 from app.store.tables import expand, jobs
 
 OPEN = ("queued", "running")
+_PURGED_AT_ONCE = 1000
 _BRIEF = [column for column in jobs.c if column.name not in ("request", "result")]
+_ANY_QUEUED = sa.select(jobs.c.id).where(jobs.c.status == "queued").limit(1)
 
 
 class Attempt(NamedTuple):
@@ -63,6 +65,19 @@ def listed(
 def count_open(connection: Connection, **filters: str) -> int:
     matching = (jobs.c[name] == value for name, value in filters.items())
     return connection.execute(sa.select(sa.func.count()).where(jobs.c.status.in_(OPEN), *matching)).scalar_one()
+
+
+def any_queued(connection: Connection) -> bool:
+    return connection.scalar(_ANY_QUEUED) is not None
+
+
+def outranked(connection: Connection, job_id: str) -> Row | None:
+    """The job, if it is queued while a failover could start in its place."""
+    failover, running = jobs.alias(), jobs.alias()
+    is_held_up = sa.exists().where(running.c.status == "running", running.c.topology == failover.c.topology)
+    could_start = sa.exists().where(failover.c.status == "queued", failover.c.kind == "failover", ~is_held_up)
+    is_waiting = (jobs.c.id == job_id) & (jobs.c.status == "queued") & (jobs.c.kind != "failover")
+    return connection.execute(sa.select(*_BRIEF).where(is_waiting, could_start)).one_or_none()
 
 
 def open_tickets(connection: Connection) -> Sequence[Row]:
@@ -119,11 +134,8 @@ def requeue(connection: Connection, job: Row, ticket: str) -> bool:
         & (jobs.c.ticket == job.ticket)
         & (jobs.c.attempt == job.attempt)
     )
-    return bool(
-        connection.execute(
-            jobs.update().where(is_as_read).values(status="queued", ticket=ticket, report={})
-        ).rowcount
-    )
+    values: dict[str, Any] = {"status": "queued", "ticket": ticket, "started_at": None, "report": {}}
+    return bool(connection.execute(jobs.update().where(is_as_read).values(values)).rowcount)
 
 
 def finish(
@@ -156,10 +168,10 @@ def _end(
     ended = connection.execute(
         jobs.update().where(which, jobs.c.status.in_(OPEN)).values(values).returning(*_BRIEF)
     ).all()
-    for job in ended:
-        tallies.count_job(connection, job)
+    tallies.count_jobs(connection, ended)
 
 
-def purge(connection: Connection, retention_s: float) -> None:
-    expired = sa.select(jobs.c.id).where(jobs.c.finished_at < time.time() - retention_s).limit(1000)
-    connection.execute(jobs.delete().where(jobs.c.id.in_(expired)))
+def purge(connection: Connection, retention_s: float) -> bool:
+    """Whether more may be left."""
+    expired = sa.select(jobs.c.id).where(jobs.c.finished_at < time.time() - retention_s).limit(_PURGED_AT_ONCE)
+    return connection.execute(jobs.delete().where(jobs.c.id.in_(expired))).rowcount == _PURGED_AT_ONCE

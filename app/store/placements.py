@@ -44,6 +44,13 @@ def get(connection: Connection, placement_id: str) -> Row:
     return row
 
 
+def pin(connection: Connection, placement_id: str) -> None:
+    """Keep it from being released until the transaction ends."""
+    query = sa.select(placements.c.id).where(placements.c.id == placement_id)
+    if connection.scalar(query.with_for_update(read=True, key_share=True)) is None:
+        raise not_found("placement", placement_id)
+
+
 def listed(
     connection: Connection, topology: str | None, status: str | None, after: str | None, limit: int
 ) -> Sequence[Row]:

@@ -1,6 +1,8 @@
 """Counts of ended jobs, kept in the database so that every process reports the same."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from app.store.database import Connection, Row, insert
 from app.store.tables import tallies
@@ -13,28 +15,29 @@ BUCKETS = {
 }
 
 
-def count_job(connection: Connection, job: Row) -> None:
-    observed = {}
+def count_jobs(connection: Connection, ended: Sequence[Row]) -> None:
+    observed: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for job in ended:
+        observed["jobs", f"{job.kind} {job.status}"].append(0)
+        for metric, value in _measures(job):
+            observed[metric, str(next(bound for bound in BUCKETS[metric] if value <= bound))].append(value)
+    # Sorted, so that transactions lock the rows in one order and cannot deadlock.
+    if rows := [
+        {"metric": metric, "label": label, "count": len(values), "total": sum(values)}
+        for (metric, label), values in sorted(observed.items())
+    ]:
+        statement = insert(connection, tallies).values(rows)
+        sums = {name: tallies.c[name] + statement.excluded[name] for name in ("count", "total")}
+        connection.execute(statement.on_conflict_do_update(index_elements=list(tallies.primary_key), set_=sums))
+
+
+def _measures(job: Row) -> Iterator[tuple[str, float]]:
     if job.started_at:
-        observed = {
-            "queue_wait_seconds": job.started_at - job.created_at,
-            "solve_seconds": job.finished_at - job.started_at,
-        }
+        yield "queue_wait_seconds", job.started_at - job.created_at
+        yield "solve_seconds", job.finished_at - job.started_at
     progress = job.report.get("progress") or {}
     if (cost := progress.get("hop_mbps")) is not None:
-        observed["gap_ratio"] = (cost - progress["lower_bound"]) / cost if cost else 0
-    rows = [{"metric": "jobs", "label": f"{job.kind} {job.status}", "count": 1, "total": 0}] + [
-        {
-            "metric": metric,
-            "label": str(next(b for b in BUCKETS[metric] if value <= b)),
-            "count": 1,
-            "total": value,
-        }
-        for metric, value in observed.items()
-    ]
-    statement = insert(connection, tallies).values(rows)
-    sums = {"count": tallies.c["count"] + 1, "total": tallies.c.total + statement.excluded.total}
-    connection.execute(statement.on_conflict_do_update(index_elements=list(tallies.primary_key), set_=sums))
+        yield "gap_ratio", (cost - progress["lower_bound"]) / cost if cost else 0
 
 
 def read(connection: Connection, metric: str) -> dict[str, tuple[int, float]]:

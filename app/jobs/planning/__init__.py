@@ -45,10 +45,10 @@ def plan(db: Database, task: Task, progress: Progress) -> Plan:
     effort = Effort(request.options, task.deadline, progress)
     match request:
         case PlaceRequest():
-            outcome = plan_placement(site, new_workload(request), effort)
+            outcome = plan_placement(site, new_workload(site.fabric, request), effort)
         case ChangeRequest():
             outcome = plan_placement(
-                site, changed_workload(held[0].record, request), effort, held[0], request.max_moves
+                site, changed_workload(site.fabric, held[0].record, request), effort, held[0], request.max_moves
             )
         case FailoverRequest():
             outcome = plan_failover(site, held, set(request.servers), request.max_moves, effort)
