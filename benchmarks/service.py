@@ -1,5 +1,6 @@
 """Real Rackfit processes on loopback, and scratch databases for them. The tests use them too."""
 
+import json
 import os
 import subprocess
 import sys
@@ -56,8 +57,9 @@ class Process:
         }
         own = {f"RACKFIT_{name.upper()}": str(value) for name, value in (settings or {}).items()}
         self.database_url = database_url
-        self._folder = tempfile.TemporaryDirectory()
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._log = Path(self._folder.name, "log")
+        own["TMPDIR"] = self._folder.name  # a killed process cannot clear up after itself
         with self._log.open("wb") as log:
             command = [sys.executable, "-m", "app", *arguments, "--database", database_url]
             self.popen = subprocess.Popen(command, stdout=log, stderr=log, env=inherited | own)
@@ -77,6 +79,11 @@ class Process:
                 process = psutil.Process(self.popen.pid)
                 return [process, *process.children(recursive=True)]
         return []
+
+    def events(self, event: str) -> list[Json]:
+        """The whole lines of the log that report this event."""
+        lines = (json.loads(line) for line in self.log.split("\n")[:-1] if line.startswith("{"))
+        return [line for line in lines if line["event"] == event]
 
     def kill(self) -> None:
         """SIGKILL to it and to all that it started."""

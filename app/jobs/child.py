@@ -13,6 +13,7 @@ from app.errors import RackfitError
 from app.jobs.planning import plan
 from app.jobs.process import Plan, Reply, Task, Update
 from app.schemas.quantities import from_units
+from app.solver.board import Progress
 from app.solver.engine import has_stragglers
 from app.solver.warm import warm_up
 from app.store.database import UNAVAILABLE, Database
@@ -41,16 +42,20 @@ def serve(pipe: "Connection[Update | Reply | None, Task]", database_url: str, lo
             task = pipe.recv()
         except EOFError:
             return
-        try:
-            outcome = plan(db, task, progress)
-        except UNAVAILABLE:
-            outcome = None
-        except RackfitError as error:
-            outcome = Plan.without_answer("failed", error=error.detail)
-        except Exception:
-            log.exception("solver failed", job_id=task.job_id)
-            outcome = Plan.without_answer("failed", error="The solver failed; the worker's log has the cause.")
-        send(Reply(outcome, has_stragglers()))
+        send(Reply(try_to_plan(db, task, progress), has_stragglers()))
+
+
+def try_to_plan(db: Database, task: Task, progress: Progress) -> Plan | None:
+    """None if the database could not be read."""
+    try:
+        return plan(db, task, progress)
+    except UNAVAILABLE:
+        return None
+    except RackfitError as error:
+        return Plan.without_answer("failed", error=error.detail)
+    except Exception:
+        log.exception("solver failed", job_id=task.job_id)
+        return Plan.without_answer("failed", error="The solver failed; the worker's log has the cause.")
 
 
 def _exit_with_parent() -> None:

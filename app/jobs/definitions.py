@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 from app.errors import Code, Fault, pointer, refuse
-from app.model.fabric import Element, Fabric
+from app.model.arrays import NONE
+from app.model.fabric import NETWORKS, Element, Fabric, link_element
 from app.model.record import Record
 from app.model.references import resolve_states, unknown_names
 from app.model.site import Site
@@ -49,6 +50,20 @@ def failed_elements(site: Site, request: FailoverRequest) -> dict[Element, Serve
     """Draining a server that is down leaves it down."""
     named = resolve_states(site.fabric, request.state_changes(), by_name=True)
     return {element: "down" if site.state(element) == "down" else state for element, state in named.items()}
+
+
+def without_removed(fabric: Fabric, request: FailoverRequest) -> FailoverRequest:
+    """What it names may have been taken out of the topology while it was queued."""
+
+    def has(element: Element) -> bool:
+        return fabric.element_index(element) != NONE
+
+    kept = {
+        "servers": [name for name in request.servers if has(Element("server", name))],
+        "switches": [name for name in request.switches if has(Element("switch", name))],
+        "links": [e for e in request.links if any(has(link_element(n, e.source, e.to)) for n in NETWORKS)],
+    }
+    return request.model_copy(update=kept)
 
 
 def _checked(workload: Workload, at: str = "/applications") -> Workload:

@@ -30,10 +30,15 @@ def _summary(connection: Connection, name: str) -> Row | None:
     return connection.execute(_SUMMARY.where(applications.c.name == name).with_for_update()).one_or_none()
 
 
+def _insert(connection: Connection, values: dict[str, Any]) -> Row | None:
+    statement = insert(connection, applications).values(values).on_conflict_do_nothing()
+    return connection.execute(statement.returning(*_SUMMARY.selected_columns)).one_or_none()
+
+
 def create(db: Database, application: Application) -> Row:
+    values = _values(application)
     with db.write() as connection:
-        statement = insert(connection, applications).values(_values(application)).on_conflict_do_nothing()
-        row = connection.execute(statement.returning(*_SUMMARY.selected_columns)).one_or_none()
+        row = _insert(connection, values)
     if row is None:
         raise RackfitError(Code.NAME_TAKEN, f"An application {application.name!r} exists; PUT replaces it.")
     return row
@@ -41,10 +46,13 @@ def create(db: Database, application: Application) -> Row:
 
 def put(db: Database, application: Application, if_match: str | None) -> tuple[Row, bool]:
     """The stored summary, and whether it is new."""
+    values = _values(application)
     with db.write() as connection:
+        if if_match is None and (row := _insert(connection, values)):
+            return row, True
         old = _summary(connection, application.name)
         require_match(if_match, old.etag if old else None)
-        upsert(connection, applications, [_values(application)])
+        upsert(connection, applications, [values])
         return connection.execute(_SUMMARY.where(applications.c.name == application.name)).one(), old is None
 
 

@@ -28,6 +28,17 @@ def racks(*sizes, uplink=1000, nic=1000, spines=("core",), name=None, **server):
     }
 
 
+def with_san(topology, cores=("fc",), mbps=1000, **capacities_gb):
+    """Every server and device linked to every SAN switch."""
+    ends = [*(server["name"] for server in topology["servers"]), *capacities_gb]
+    san = {
+        "switches": [{"name": core} for core in cores],
+        "devices": [{"name": name, "capacity_gb": size} for name, size in capacities_gb.items()],
+        "links": [link(end, core, mbps) for end in ends for core in cores],
+    }
+    return topology | {"san": san}
+
+
 def application(*components, name="app", **more):
     return {"name": name, "components": list(components), **more}
 
@@ -36,6 +47,22 @@ def clique(size, mbps=10, name="app", **component):
     """One component, `node`, whose replicas all talk to each other."""
     return application(
         {"name": "node", "replicas": size, **component}, name=name, traffic=[flow("node", "node", mbps)]
+    )
+
+
+def pair(mbps=10, one=None, other=None, name="app"):
+    """`a` sends to `b`. `one` and `other` list the servers that each may use."""
+    components = ({"name": "a", "servers": one}, {"name": "b", "servers": other})
+    return application(*components, name=name, traffic=[flow("a", "b", mbps)])
+
+
+def database(size_gb=100, read_mbps=100, name="app", **file):
+    """One instance that reads one file."""
+    return application(
+        {"name": "db"},
+        name=name,
+        files=[{"name": "data", "size_gb": size_gb, **file}],
+        io=[{"component": "db", "file": "data", "read_mbps": read_mbps}],
     )
 
 

@@ -2,7 +2,7 @@
 
 import time
 
-from app.jobs.definitions import changed_workload, failed_elements, new_workload
+from app.jobs.definitions import changed_workload, failed_elements, new_workload, without_removed
 from app.jobs.planning.failover import plan_failover
 from app.jobs.planning.outcome import Outcome
 from app.jobs.planning.placement import plan_placement
@@ -27,7 +27,7 @@ def plan(db: Database, task: Task, progress: Progress) -> Plan:
         topology = get_topology(connection, job.topology)
         site = load_site(connection, topology)
         if isinstance(request, FailoverRequest):
-            failed = failed_elements(site, request)
+            failed = failed_elements(site, without_removed(site.fabric, request))
             site = site.with_states(failed) if request.dry_run else site
             still_out = {element for element in failed if site.state(element) != "up"}
             ids = (

@@ -1,0 +1,192 @@
+"""The soak's users: random operations against any of the APIs, with a record of what they were told."""
+
+import threading
+import time
+import uuid
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from random import Random
+
+import httpx
+
+from benchmarks.service import Client, Json
+
+RACKS, RACK_SIZE, VCPUS, NIC_MBPS, UPLINK_MBPS = 8, 8, 16, 2000, 4000
+SERVERS = [f"r{rack}s{slot}" for rack in range(RACKS) for slot in range(RACK_SIZE)]
+_OPTIONS = {"time_limit_s": 0.5}
+_POLL_EVERY_S = 0.2
+
+
+def topology(name: str) -> Json:
+    racks = [f"r{rack}" for rack in range(RACKS)]
+    return {
+        "name": name,
+        "switches": [{"name": switch} for switch in ("core", *racks)],
+        "servers": [{"name": server, "resources": {"vcpu": VCPUS}} for server in SERVERS],
+        "links": [{"from": server, "to": server.partition("s")[0], "mbps": NIC_MBPS} for server in SERVERS]
+        + [{"from": rack, "to": "core", "mbps": UPLINK_MBPS} for rack in racks],
+    }
+
+
+def tangle(size: int, random: Random) -> Json:
+    """Dense random traffic. Where it must span several racks, a solve uses all its time."""
+    names = [f"c{index}" for index in range(size)]
+    traffic = [
+        {"from": one, "to": other, "mbps": random.randint(1, 20)}
+        for one, other in combinations(names, 2)
+        if random.random() < 0.5
+    ]
+    return {"name": "app", "components": [{"name": name} for name in names], "traffic": traffic}
+
+
+def _tiers(random: Random) -> Json:
+    sharing = {"resources": {"vcpu": random.choice((4, 6, 12))}} if random.random() < 0.5 else {}
+    components = [{"name": name, "replicas": random.randint(1, 4)} | sharing for name in ("c0", "c1")]
+    traffic = [{"from": "c0", "to": "c1", "mbps": random.choice((0.1, 50, 300))}]
+    return {"name": "app", "components": components, "traffic": traffic}
+
+
+@dataclass
+class Journal:
+    """Shared by all the users."""
+
+    accepted: set[str] = field(default_factory=set)
+    ended: dict[str, Json] = field(default_factory=dict)  # each job as it was first seen to have ended
+    held: list[str] = field(default_factory=list)
+    poll_seconds: list[float] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+@dataclass
+class User:
+    apis: Sequence[Client]
+    topologies: Sequence[str]
+    journal: Journal
+    random: Random
+    deadline: float
+
+    def act(self) -> None:
+        is_crowded = len(self.journal.held) > 12 * len(self.topologies)
+        weights: dict[Callable[[], object], int] = {
+            self._place: 30,
+            self._place_twice: 5,
+            self._place_tangle: 3,
+            self._cancel: 4,
+            self._change: 18,
+            self._release: 40 if is_crowded else 15,
+            self._fail_over: 8,
+            self._rebalance: 4,
+            self._restore: 4,
+            self._replace: 2,
+        }
+        self.random.choices(list(weights), list(weights.values()))[0]()
+
+    def _place(self) -> None:
+        self._run("/v1/placements", self._placing(_tiers(self.random)) | {"dry_run": self.random.random() < 0.1})
+
+    def _place_tangle(self) -> None:
+        self._run("/v1/placements", self._placing(tangle(20, self.random)))
+
+    def _place_twice(self) -> None:
+        request, key = self._placing(_tiers(self.random)), {"Idempotency-Key": uuid.uuid4().hex}
+        first, second = (self._submit("/v1/placements", request, key) for _ in range(2))
+        if first != second:
+            self.journal.faults.append(f"one Idempotency-Key started the jobs {first} and {second}")
+        self._follow(first)
+
+    def _cancel(self) -> None:
+        job_id = self._submit("/v1/placements", self._placing(tangle(20, self.random)))
+        time.sleep(self.random.random() / 2)
+        is_cancelled = self._call("POST", f"/v1/jobs/{job_id}/cancel", (200, 409)).status_code == 200
+        if (self._follow(job_id)["status"] == "cancelled") != is_cancelled:
+            self.journal.faults.append(f"job {job_id} did not end as its cancellation said")
+
+    def _change(self) -> None:
+        if placement_id := self._pick_placement(take=False):
+            scale = [{"application": "app", "component": "c0", "replicas": self.random.randint(1, 5)}]
+            request = {"scale": scale, "max_moves": self.random.choice((0, 2, None)), "options": _OPTIONS}
+            response = self._call("POST", f"/v1/placements/{placement_id}/changes", (202, 404), request)
+            if response.status_code == 202:
+                self._follow(self._accepted(response))
+
+    def _release(self) -> None:
+        if placement_id := self._pick_placement(take=True):
+            self._call("DELETE", f"/v1/placements/{placement_id}", (204,))
+
+    def _fail_over(self) -> None:
+        servers = self.random.sample(SERVERS, self.random.randint(1, 3))
+        failure: Json = self.random.choice(
+            [{"servers": servers}, {"servers": servers, "state": "maintenance"}, {"switches": ["r0"]}, {}]
+        )
+        self._run(f"{self._topology_path()}/failovers", failure | {"options": _OPTIONS})
+
+    def _rebalance(self) -> None:
+        self._run(f"{self._topology_path()}/rebalances", {"max_moves": 4, "options": _OPTIONS})
+
+    def _restore(self) -> None:
+        states = {
+            "servers": [{"name": server, "state": "up"} for server in SERVERS],
+            "switches": [{"name": "r0", "state": "up"}],
+        }
+        self._call("PATCH", self._topology_path(), (200,), states)
+
+    def _replace(self) -> None:
+        document = topology(self.random.choice(self.topologies))
+        self.random.shuffle(document["servers"])
+        self._call("PUT", f"/v1/topologies/{document['name']}", (200,), document)
+
+    def _topology_path(self) -> str:
+        return f"/v1/topologies/{self.random.choice(self.topologies)}"
+
+    def _placing(self, application: Json) -> Json:
+        return {
+            "topology": self.random.choice(self.topologies),
+            "applications": [application],
+            "options": _OPTIONS,
+        }
+
+    def _pick_placement(self, take: bool) -> str | None:
+        with self.journal.lock:
+            if not self.journal.held:
+                return None
+            index = self.random.randrange(len(self.journal.held))
+            return self.journal.held.pop(index) if take else self.journal.held[index]
+
+    def _run(self, path: str, request: Json) -> None:
+        self._follow(self._submit(path, request))
+
+    def _submit(self, path: str, request: Json, headers: dict[str, str] | None = None) -> str:
+        return self._accepted(self._call("POST", path, (202,), request, headers))
+
+    def _accepted(self, response: httpx.Response) -> str:
+        job_id: str = response.json()["id"]
+        self.journal.accepted.add(job_id)
+        return job_id
+
+    def _follow(self, job_id: str) -> Json:
+        while time.monotonic() < self.deadline:
+            time.sleep(_POLL_EVERY_S)
+            response = self._call("GET", f"/v1/jobs/{job_id}", (200,))
+            job: Json = response.json()
+            if job["finished_at"]:
+                self.journal.ended[job_id] = job
+                if (job["kind"], job["status"], job["dry_run"]) == ("place", "succeeded", False):
+                    self.journal.held.append(job["placements"][0]["id"])
+                return job
+            self.journal.poll_seconds.append(response.elapsed.total_seconds())
+        raise TimeoutError(f"job {job_id} had not ended when the time was up")
+
+    def _call(
+        self,
+        method: str,
+        path: str,
+        expected: Collection[int],
+        document: Json | None = None,
+        headers: dict[str, str] | None = None,
+    ) -> httpx.Response:
+        response = self.random.choice(self.apis).request(method, path, json=document, headers=headers)
+        if response.status_code not in expected:
+            raise RuntimeError(f"{method} {path}: {response.status_code} {response.text[:300]}")
+        return response
