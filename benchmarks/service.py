@@ -3,7 +3,7 @@
 import json
 import os
 import subprocess
-import sys
+import sysconfig
 import tempfile
 import time
 import uuid
@@ -19,6 +19,7 @@ import sqlalchemy as sa
 from app.store.database import normalise_url
 
 Json = dict[str, Any]
+_RACKFIT = str(Path(sysconfig.get_path("scripts"), "rackfit"))
 _READY_WITHIN_S = 240  # the first start compiles the solver
 
 
@@ -61,7 +62,7 @@ class Process:
         self._log = Path(self._folder.name, "log")
         own["TMPDIR"] = self._folder.name  # a killed process cannot clear up after itself
         with self._log.open("wb") as log:
-            command = [sys.executable, "-m", "app", *arguments, "--database", database_url]
+            command = [_RACKFIT, *arguments, "--database", database_url]
             self.popen = subprocess.Popen(command, stdout=log, stderr=log, env=inherited | own)
 
     @property

@@ -50,9 +50,7 @@ def test_logs_are_json_and_lead_from_a_request_to_its_job(service, site):
     response = dc.client.post("/v1/placements", json=dc.request(clique(2)), headers={"X-Request-ID": request_id})
     assert response.headers["X-Request-ID"] == request_id
     job_id = response.json()["id"]
-    wait_until(
-        lambda: any(line["job_id"] == job_id for line in service.events("job ended")), "the job's last line"
-    )
+    wait_until(lambda: service.log.count(request_id) == 4 and service.log.endswith("\n"), "its four lines")
 
     lines = [json.loads(line) for line in service.log.splitlines() if request_id in line]
     assert {line["event"]: line.get("job_id") for line in lines} == {
