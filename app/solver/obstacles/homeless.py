@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from app.model.arrays import NONE, Ints
 from app.model.attributes import Attribute, members, spans
 from app.model.demand import Group
-from app.model.fabric import NETWORKS, UP
+from app.model.fabric import NETWORKS
 from app.model.problem import Problem
 from app.model.suitability import has_bandwidth, has_room, obeys_rules
 from app.schemas.application import Component
@@ -17,7 +18,7 @@ from app.schemas.document import nearest_name
 from app.schemas.quantities import from_units
 from app.schemas.responses import Cause, Rule
 from app.solver.candidates import Candidates
-from app.solver.causes import about, rule_in_the_way, shortage, shown
+from app.solver.causes import about, rule_in_the_way, shortage, shown, what_is_short
 
 _MOST_REPORTED = 20
 
@@ -25,8 +26,13 @@ _MOST_REPORTED = 20
 def homeless_components(candidates: Candidates) -> Iterator[Cause]:
     problem = candidates.problem
     is_homeless = ~candidates.allowed.max(axis=1, initial=False)[candidates.kind] & (problem.home == NONE)
-    for index in np.unique(problem.demand.group_of[is_homeless])[:_MOST_REPORTED]:
-        yield from _diagnose(candidates, problem.demand.groups[index])
+    groups = (problem.demand.groups[index] for index in np.unique(problem.demand.group_of[is_homeless]))
+    causes = [cause for group in islice(groups, _MOST_REPORTED) for cause in _diagnose(candidates, group)]
+    # Where several components are short of the same thing, the largest shortfall stands for them all.
+    worst: dict[object, Cause] = {}
+    for index, cause in enumerate(sorted(causes, key=lambda cause: -(cause.short_by or 0))):
+        worst.setdefault(what_is_short(cause) or index, cause)
+    return iter(worst.values())
 
 
 def _diagnose(candidates: Candidates, group: Group) -> Iterator[Cause]:
@@ -36,7 +42,7 @@ def _diagnose(candidates: Candidates, group: Group) -> Iterator[Cause]:
     """
     problem, component, instance = candidates.problem, group.component, group.instances.start
     site, fabric, demand = problem.site, problem.fabric, problem.demand
-    is_open = (site.server_states == UP) & (site.left("server") >= demand.needs[instance, 0])
+    is_open = site.takes_new & (site.left("server") >= demand.needs[instance, 0])
     is_open[problem.home[candidates.pinned & demand.is_whole]] = False
     servers = np.arange(fabric.server_count)
     for name, wanted in component.requires.items():

@@ -15,7 +15,7 @@ from app.solver.search.moves import empty_plan
 from app.solver.search.state import empty_state, measure, restore
 
 _STAGES = 40
-_HOT, _COLD = 0.8, 0.2
+_HOT, _COLD = 0.6, 0.5  # times a typical and a light pair's traffic
 _FIRST_STEPS_EACH = 100
 _MOST_STEPS_EACH = 400  # times the square root of the instance count and ten
 _ELITE = 8
@@ -42,45 +42,48 @@ class Searcher:
         self.penalty = 2.0
         self.move_price = setup.pull / 2
         self.reported = 0.0
-        self.is_begun = False
         self.has_choices = bool(len(self.arena.movable) or self.arena.files["free"].any())
 
     def begin(self, start: Assignment | None) -> None:
         """Offer a first assignment at once. An easy problem ends here."""
         if start is not None and (servers := self.setup.candidates.position(start.servers)).min() != NONE:
             restore(self.arena, self.state, servers, start.devices)
-        elif not self._construct(self.seeds[0], number=1):
-            return
+        else:
+            self._construct(self.seeds[0], number=1)
         self._report(best_of(self.state))
-        self.is_begun = True
 
     def run(self, is_first: bool = True) -> None:
-        """Search until the board ends. The first searcher takes the most promising racks in order."""
+        """Search until the board ends. The first searcher has begun, and takes the best racks in order."""
         size, seeds = max(1, len(self.arena.movable)), self.seeds
         if not self.has_choices:
             return
-        if self.is_begun:
+        if is_first:
             self._cool(_FIRST_STEPS_EACH * size, heat=1.0)
-        fresh = 1
+        starts = tried = 1
         while self.board.seconds_left:
             elapsed = time.monotonic() - self.board.started
             most = _MOST_STEPS_EACH * size * (size + 10) ** 0.5
             steps = min(max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 5), most)
             explores = 0.6 if steps == most or self.board.seconds_left > 2 * elapsed else 0.1
             if len(self.elite) < _ELITE // 2 or self.random.random() < explores:
-                rank = (
-                    fresh if is_first and fresh < len(seeds) / 4 else int(len(seeds) * self.random.random() ** 3)
-                )
-                fresh += 1
-                if not self._construct(seeds[rank], fresh):
-                    return
+                if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
+                    rack = self.arena.servers["rack"][self.random.choice(self._pick_elite().servers)]
+                else:
+                    in_order = is_first and tried < len(seeds) / 4
+                    rack = seeds[tried if in_order else int(len(seeds) * self.random.random() ** 3)]
+                    tried += 1
+                starts += 1
+                self._construct(rack, starts)
                 heat = 1.0
                 steps = min(steps, max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 30))
             else:
-                outcome = self.elite[int(len(self.elite) * self.random.random() ** 2)]
+                outcome = self._pick_elite()
                 restore(self.arena, self.state, outcome.servers, outcome.devices)
                 heat = self.random.uniform(0.3, 1.0)
             self._cool(steps, heat)
+
+    def _pick_elite(self) -> _Outcome:
+        return self.elite[int(len(self.elite) * self.random.random() ** 2)]
 
     @cached_property
     def seeds(self) -> Ints:
@@ -93,7 +96,7 @@ class Searcher:
             restore(self.arena, self.state, servers, start.devices)
             self._cool(_FIRST_STEPS_EACH * len(servers), heat=0.1)
 
-    def _construct(self, seed_rack: int, number: int) -> bool:
+    def _construct(self, seed_rack: int, number: int) -> None:
         arena, state, demand = self.arena, self.state, self.setup.candidates.problem.demand
         home = arena.instances["home"]
         is_free = self.setup.candidates.problem.max_moves is None or not arena.instances["anchored"].any()
@@ -109,7 +112,7 @@ class Searcher:
             urgency, attraction = (demand.needs / np.maximum(1, demand.needs.max(axis=0))).sum(axis=1), 0.0
         else:
             urgency, attraction = 1e-3 * self.traffic * self.random.uniform(0.2, 1, len(home)), 1.0
-        return construct(arena, state, self.plan, racks, urgency, attraction, self.board.signals)
+        construct(arena, state, self.plan, racks, urgency, attraction)
 
     def _cool(self, steps: float, heat: float) -> None:
         best = best_of(self.state)
@@ -120,6 +123,10 @@ class Searcher:
         # While nothing fits, every other run heeds the constraints nearly alone.
         scale = 30.0 if not self.board.answer and self.elite and self.random.random() < 0.5 else 1.0
         hottest, coldest = self._temperatures()
+        # Where racks are tiny, as on a mesh, there is little to find in a peer's own rack.
+        rack_size = len(self.arena.servers) / len(self.arena.racks)
+        terms["roaming"] = min(0.9, self.random.uniform(0.03, 0.15) + 0.8 / rack_size**2)
+        terms["trading"] = self.random.uniform(0.05, 0.35) * (rack_size > 1.5)
         steps = min(steps, 0.9 * self.board.seconds_left * self.steps_per_second)
         stage_steps = max(10, int(steps / _STAGES))
         began = time.monotonic()
