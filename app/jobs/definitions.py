@@ -1,11 +1,13 @@
 """What a request asks to run, and which elements a failover takes out."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from app.errors import Code, Fault, pointer, refuse
-from app.model.fabric import Element
+from app.model.arrays import NONE
+from app.model.fabric import NETWORKS, Element, Fabric, link_element
 from app.model.record import Record
-from app.model.references import resolve_states
+from app.model.references import resolve_states, unknown_names
 from app.model.site import Site
 from app.schemas.application import Workload
 from app.schemas.document import dangling
@@ -13,16 +15,19 @@ from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest
 from app.schemas.topology import ServerState
 
 
-def new_workload(request: PlaceRequest | ChangeRequest) -> Workload:
+def new_workload(fabric: Fabric, request: PlaceRequest | ChangeRequest) -> Workload:
     """The request's applications must all be inline by now."""
-    return _checked(
+    workload = _checked(
         Workload.model_validate({"applications": request.applications, "traffic": request.traffic or []})
     )
+    for_each = (unknown_names(fabric, app, ("applications", i)) for i, app in enumerate(workload.applications))
+    refuse(chain.from_iterable(for_each))
+    return workload
 
 
-def changed_workload(record: Record, request: ChangeRequest) -> Workload:
+def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> Workload:
     if request.applications is not None:
-        workload = new_workload(request)
+        workload = new_workload(fabric, request)
         refuse(_moved_files(record, workload))
         return workload
     workload = record.workload.model_copy(deep=True)
@@ -45,6 +50,20 @@ def failed_elements(site: Site, request: FailoverRequest) -> dict[Element, Serve
     """Draining a server that is down leaves it down."""
     named = resolve_states(site.fabric, request.state_changes(), by_name=True)
     return {element: "down" if site.state(element) == "down" else state for element, state in named.items()}
+
+
+def without_removed(fabric: Fabric, request: FailoverRequest) -> FailoverRequest:
+    """What it names may have been taken out of the topology while it was queued."""
+
+    def has(element: Element) -> bool:
+        return fabric.element_index(element) != NONE
+
+    kept = {
+        "servers": [name for name in request.servers if has(Element("server", name))],
+        "switches": [name for name in request.switches if has(Element("switch", name))],
+        "links": [e for e in request.links if any(has(link_element(n, e.source, e.to)) for n in NETWORKS)],
+    }
+    return request.model_copy(update=kept)
 
 
 def _checked(workload: Workload, at: str = "/applications") -> Workload:

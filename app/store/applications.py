@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from app.errors import Code, RackfitError, not_found
 from app.schemas.application import Application
-from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
+from app.store.database import Connection, Database, Row, batches, insert, new_id, page, upsert
 from app.store.etags import require_match
 from app.store.tables import applications, compress, expand
 
@@ -30,10 +30,15 @@ def _summary(connection: Connection, name: str) -> Row | None:
     return connection.execute(_SUMMARY.where(applications.c.name == name).with_for_update()).one_or_none()
 
 
+def _insert(connection: Connection, values: dict[str, Any]) -> Row | None:
+    statement = insert(connection, applications).values(values).on_conflict_do_nothing()
+    return connection.execute(statement.returning(*_SUMMARY.selected_columns)).one_or_none()
+
+
 def create(db: Database, application: Application) -> Row:
+    values = _values(application)
     with db.write() as connection:
-        statement = insert(connection, applications).values(_values(application)).on_conflict_do_nothing()
-        row = connection.execute(statement.returning(*_SUMMARY.selected_columns)).one_or_none()
+        row = _insert(connection, values)
     if row is None:
         raise RackfitError(Code.NAME_TAKEN, f"An application {application.name!r} exists; PUT replaces it.")
     return row
@@ -41,17 +46,31 @@ def create(db: Database, application: Application) -> Row:
 
 def put(db: Database, application: Application, if_match: str | None) -> tuple[Row, bool]:
     """The stored summary, and whether it is new."""
+    values = _values(application)
     with db.write() as connection:
+        if if_match is None and (row := _insert(connection, values)):
+            return row, True
         old = _summary(connection, application.name)
         require_match(if_match, old.etag if old else None)
-        upsert(connection, applications, [_values(application)])
+        upsert(connection, applications, [values])
         return connection.execute(_SUMMARY.where(applications.c.name == application.name)).one(), old is None
 
 
-def find(connection: Connection, name: str) -> tuple[dict[str, Any], str] | None:
+def get(connection: Connection, name: str) -> tuple[dict[str, Any], str]:
     """The document and its ETag."""
     row = connection.execute(applications.select().where(applications.c.name == name)).one_or_none()
-    return (expand(row.document), row.etag) if row else None
+    if row is None:
+        raise not_found("application", name)
+    return expand(row.document), row.etag
+
+
+def sizes(connection: Connection, names: set[str]) -> dict[str, int]:
+    """The number of instances of each that is stored."""
+    return {
+        row.name: row.instances
+        for batch in batches(names)
+        for row in connection.execute(_SUMMARY.where(applications.c.name.in_(batch)))
+    }
 
 
 def listed(connection: Connection, after: str | None, limit: int) -> Sequence[Row]:
