@@ -41,7 +41,7 @@ async def read_job(
     began = time.monotonic()
 
     def answer_if_due() -> Response | None:
-        with db.read() as connection:
+        with db.glance() as connection:
             job = jobs.get(connection, job_id)
         is_due = job.status not in jobs.OPEN or time.monotonic() >= began + wait or request.app.state.is_closing
         return answers.json(jobs.document(job)) if is_due else None

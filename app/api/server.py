@@ -3,6 +3,7 @@
 import gc
 import signal
 import socket
+import sys
 from types import FrameType
 
 import uvicorn
@@ -14,6 +15,7 @@ from app.settings import Settings
 from app.store.database import Database
 
 _GRACE_S = 10
+_KEEP_ALIVE_S = 75  # longer than clients and proxies keep a connection, or they send on one as it closes
 
 
 def listen(host: str, port: int, settings: Settings) -> socket.socket:
@@ -38,12 +40,21 @@ def run(db: Database, settings: Settings, listener: socket.socket) -> None:
             api.state.is_closing = True  # so that long polls answer now
             super().handle_exit(sig, frame)
 
-    server = Server(uvicorn.Config(api, log_config=None, access_log=False, timeout_graceful_shutdown=_GRACE_S))
+    server = Server(
+        uvicorn.Config(
+            api,
+            log_config=None,
+            access_log=False,
+            timeout_graceful_shutdown=_GRACE_S,
+            timeout_keep_alive=_KEEP_ALIVE_S,
+        )
+    )
     for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped
         signal.signal(number, server.handle_exit)
     # A large topology is millions of objects, and the default thresholds would scan them again and again.
     gc.freeze()
     gc.set_threshold(50_000, 20, 20)
+    sys.setswitchinterval(0.0005)  # a poll needs the interpreter several times while an audit may hold it
     host, port = listener.getsockname()[:2]
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
     print(f"Swagger UI: {address}/docs\nOverview:   {address}/", flush=True)

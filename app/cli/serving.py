@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.errors import Code, RackfitError
+from app.jobs.forking import solver_context
 
 if TYPE_CHECKING:
     from app.settings import Settings
@@ -84,6 +85,9 @@ def worker(database: DatabaseUrl = None, follow_stdin: Annotated[bool, typer.Opt
 
     if follow_stdin:
         threading.Thread(target=stop_at_end_of_input, daemon=True).start()
+    if sys.platform != "win32":
+        os.nice(5)  # where they share a machine, the API answers first
+    solver_context()
     from app.jobs.worker import Worker
 
     settings = _settings(database_url=database)

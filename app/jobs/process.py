@@ -1,15 +1,14 @@
 """The solver process, seen from the worker: it is reused from job to job, and replaced when it must be killed."""
 
-import multiprocessing
-import os
+import threading
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
 
+from app.jobs.forking import solver_context
 from app.store.ledger import Reservation
 from app.store.sites import Basis
-
-_CHILD = "app.jobs.child"
 
 
 class Task(NamedTuple):
@@ -55,12 +54,22 @@ class SolverProcess:
         self._arguments = database_url, log_level
         self._process: BaseProcess | None = None
         self._pipe: Connection[Task, Update | Reply | None]
+        self._starting: threading.Thread | None = None
         self._is_ready = False
 
     def is_ready(self, wait_s: float) -> bool:
         """Start the process if there is none, and wait a while for it to load the solvers."""
-        if self._process is None or not self._process.is_alive():
-            self._start()
+        if self._starting is None and (self._process is None or not self._process.is_alive()):
+            # The fork server's first answer waits for the kernels to compile, and the worker must stay stoppable.
+            self._starting = threading.Thread(target=self._start, daemon=True)
+            self._starting.start()
+        if self._starting is not None:
+            self._starting.join(wait_s)
+            if self._starting.is_alive():
+                return False
+            self._starting = None
+        if self._process is None:
+            raise SolverDiedError
         if not self._is_ready and self._pipe.poll(wait_s):
             self.receive(0)
             self._is_ready = True
@@ -68,18 +77,14 @@ class SolverProcess:
 
     def _start(self) -> None:
         self.kill()
-        os.environ["PYTHONSAFEPATH"] = "1"  # or a folder named app in the current directory is taken for Rackfit
-        context: Any = multiprocessing.get_context("spawn")
-        if "forkserver" in multiprocessing.get_all_start_methods():  # replaces a process in milliseconds
-            context = multiprocessing.get_context("forkserver")
-            context.set_forkserver_preload([_CHILD])
+        context = solver_context()
         self._pipe, theirs = context.Pipe()
         process = context.Process(
             target=_enter_child, args=(theirs, *self._arguments), name="rackfit-solver", daemon=True
         )
-        with theirs:
+        with theirs, suppress(EOFError, OSError):  # the fork server died
             process.start()
-        self._process = process
+            self._process = process
 
     def send(self, task: Task) -> None:
         try:

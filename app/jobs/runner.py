@@ -67,7 +67,7 @@ class Runner:
                         job, Plan.without_answer("failed", error="Internal error; the worker's log has the cause.")
                     )
             if not self.stopping.is_set():
-                with suppress(SolverDiedError, EOFError, OSError):
+                with suppress(SolverDiedError):
                     self.solver.is_ready(0)  # replace one that was killed before the next job needs it
 
     def wait_for_solver(self) -> bool:
@@ -76,7 +76,7 @@ class Runner:
             try:
                 if self.solver.is_ready(_TICK_S):
                     return True
-            except (SolverDiedError, EOFError, OSError):
+            except SolverDiedError:
                 log.error("the solver process did not start")
                 self.stopping.wait(1)
         return False

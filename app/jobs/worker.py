@@ -82,8 +82,8 @@ class Worker:
     def _watch_for_jobs(self, until: float) -> None:
         while not self.stopping.wait(_WATCH_EVERY_S):
             if not self.runner.is_busy:
-                with self.db.read() as connection:
-                    if jobs.any_queued(connection):
+                with self.db.glance() as connection:
+                    if jobs.any_startable(connection):
                         queue.wake()
             if time.monotonic() > until:
                 return

@@ -68,6 +68,10 @@ class Database:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
 
+    def glance(self) -> Connection:
+        """For a single statement, which needs no transaction around it."""
+        return self.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """On SQLite this is the one writer; on PostgreSQL, writers take row locks."""

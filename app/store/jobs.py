@@ -15,7 +15,13 @@ from app.store.tables import expand, jobs
 OPEN = ("queued", "running")
 _PURGED_AT_ONCE = 1000
 _BRIEF = [column for column in jobs.c if column.name not in ("request", "result")]
-_ANY_QUEUED = sa.select(jobs.c.id).where(jobs.c.status == "queued").limit(1)
+
+_queued, _running = jobs.alias(), jobs.alias()
+_STARTABLE = sa.select(_queued.c.id).where(
+    _queued.c.status == "queued",
+    ~sa.exists().where(_running.c.status == "running", _running.c.topology == _queued.c.topology),
+)
+_ANY_STARTABLE = _STARTABLE.limit(1)
 
 
 class Attempt(NamedTuple):
@@ -31,8 +37,11 @@ def _select(is_brief: bool) -> sa.Select[*tuple[Any, ...]]:
     return sa.select(*_BRIEF, (sa.null() if is_brief else jobs.c.result).label("result"))
 
 
+_BY_ID = _select(is_brief=False).where(jobs.c.id == sa.bindparam("id"))  # built once, for polls
+
+
 def get(connection: Connection, job_id: str) -> Row:
-    row = connection.execute(_select(is_brief=False).where(jobs.c.id == job_id)).one_or_none()
+    row = connection.execute(_BY_ID, {"id": job_id}).one_or_none()
     if row is None:
         raise not_found("job", job_id)
     return row
@@ -67,15 +76,14 @@ def count_open(connection: Connection, **filters: str) -> int:
     return connection.execute(sa.select(sa.func.count()).where(jobs.c.status.in_(OPEN), *matching)).scalar_one()
 
 
-def any_queued(connection: Connection) -> bool:
-    return connection.scalar(_ANY_QUEUED) is not None
+def any_startable(connection: Connection) -> bool:
+    """Whether a job is queued on a topology where none is running."""
+    return connection.scalar(_ANY_STARTABLE) is not None
 
 
 def outranked(connection: Connection, job_id: str) -> Row | None:
     """The job, if it is queued while a failover could start in its place."""
-    failover, running = jobs.alias(), jobs.alias()
-    is_held_up = sa.exists().where(running.c.status == "running", running.c.topology == failover.c.topology)
-    could_start = sa.exists().where(failover.c.status == "queued", failover.c.kind == "failover", ~is_held_up)
+    could_start = _STARTABLE.where(_queued.c.kind == "failover").exists()
     is_waiting = (jobs.c.id == job_id) & (jobs.c.status == "queued") & (jobs.c.kind != "failover")
     return connection.execute(sa.select(*_BRIEF).where(is_waiting, could_start)).one_or_none()
 

@@ -1,0 +1,7 @@
+"""Imported by the fork server, so that each solver process starts with the solvers and kernels loaded."""
+
+import os
+from importlib import import_module
+
+os.nice(5)  # before the slow imports, so that the worker's heartbeat comes first
+import_module("app.jobs.child").warm_up()
