@@ -84,7 +84,7 @@ class Setup:
         arena = Arena(
             instances=instances,
             edges=edges,
-            servers=table(len(rack), rack=rack, **gauges.server_columns),
+            servers=table(len(rack), rack=rack, seats=room_in_instances(candidates), **gauges.server_columns),
             racks=table(len(first), first=first, last=np.append(first[1:], len(rack))),
             allowed=candidates.allowed,
             needs=demand.needs,

@@ -14,10 +14,12 @@ from app.solver.search.construct import construct, seed_racks, tighten
 from app.solver.search.moves import empty_plan
 from app.solver.search.state import empty_state, measure, restore
 
-_STAGES = 40
+_FEWEST_STAGES, _MOST_STAGES = 12, 40
 _HOT, _COLD = 0.6, 0.5  # times a typical and a light pair's traffic
 _FIRST_STEPS_EACH = 100
-_MOST_STEPS_EACH = 400  # times the square root of the instance count and ten
+_MOST_STEPS_EACH = 10  # times the instance count: many short runs beat one long one
+_SHARED_HEAT, _SHARED_STEPS = 3, 10  # packing servers as well as racks makes for higher barriers
+_SEEDS_IN_ORDER = 30
 _ELITE = 8
 _REPORT_EVERY_S = 0.5
 _TIGHTENING_STEPS = 20_000
@@ -42,6 +44,7 @@ class Searcher:
         self.penalty = 2.0
         self.move_price = setup.pull / 2
         self.reported = 0.0
+        self.shares = not self.arena.instances["whole"][self.arena.movable].all()
         self.has_choices = bool(len(self.arena.movable) or self.arena.files["free"].any())
 
     def begin(self, start: Assignment | None) -> None:
@@ -62,15 +65,15 @@ class Searcher:
         starts = tried = 1
         while self.board.seconds_left:
             elapsed = time.monotonic() - self.board.started
-            most = _MOST_STEPS_EACH * size * (size + 10) ** 0.5
+            most = size * (_FIRST_STEPS_EACH + _MOST_STEPS_EACH * size) * (_SHARED_STEPS if self.shares else 1)
             steps = min(max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 5), most)
             explores = 0.6 if steps == most or self.board.seconds_left > 2 * elapsed else 0.1
             if len(self.elite) < _ELITE // 2 or self.random.random() < explores:
                 if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
                     rack = self.arena.servers["rack"][self.random.choice(self._pick_elite().servers)]
                 else:
-                    in_order = is_first and tried < len(seeds) / 4
-                    rack = seeds[tried if in_order else int(len(seeds) * self.random.random() ** 3)]
+                    in_order = is_first and tried < min(len(seeds), _SEEDS_IN_ORDER)
+                    rack = seeds[tried if in_order else int(len(seeds) * self.random.random() ** 2)]
                     tried += 1
                 starts += 1
                 self._construct(rack, starts)
@@ -126,11 +129,12 @@ class Searcher:
         # Where racks are tiny, as on a mesh, there is little to find in a peer's own rack.
         rack_size = len(self.arena.servers) / len(self.arena.racks)
         terms["roaming"] = min(0.9, self.random.uniform(0.03, 0.15) + 0.8 / rack_size**2)
-        terms["trading"] = self.random.uniform(0.05, 0.35) * (rack_size > 1.5)
+        terms["trading"] = self.random.uniform(0.05, 0.35) * (rack_size > 1.5 or self.shares)
         steps = min(steps, 0.9 * self.board.seconds_left * self.steps_per_second)
-        stage_steps = max(10, int(steps / _STAGES))
+        stages = int(np.clip(steps / 2000, _FEWEST_STAGES, _MOST_STAGES))
+        stage_steps = max(10, int(steps / stages))
         began = time.monotonic()
-        for stage, temperature in enumerate(np.geomspace(max(heat * hottest, coldest), coldest, _STAGES), start=1):
+        for stage, temperature in enumerate(np.geomspace(max(heat * hottest, coldest), coldest, stages), start=1):
             terms["penalty"] = scale * self.penalty
             terms["move_price"] = scale * self.move_price if has_budget else 1e-3
             best.score["valid_steps"] = 0
@@ -161,7 +165,7 @@ class Searcher:
         if not len(weights):
             return self.setup.pull / 2, self.setup.pull / 100
         degree = len(weights) / np.count_nonzero(self.traffic)
-        hottest = _HOT * weights.mean() * degree**0.5
+        hottest = _HOT * (_SHARED_HEAT if self.shares else 1) * weights.mean() * degree**0.5
         return hottest, min(_COLD * np.quantile(weights, 0.25), hottest / 10)
 
     def _report(self, best: Best) -> None:
@@ -189,6 +193,5 @@ class Searcher:
         racks = np.argsort(self.setup.slack, kind="stable")
         slack = server_slack(candidates)[candidates.servers]
         tightest = np.lexsort((np.argsort(racks)[arena.servers["rack"]], slack))
-        shares = not candidates.problem.demand.is_whole.all()
-        tighten(arena, self.state, self.plan, filled(0) if shares else racks, tightest, _TIGHTENING_STEPS)
+        tighten(arena, self.state, self.plan, filled(0) if self.shares else racks, tightest, _TIGHTENING_STEPS)
         return self._assignment(self.state.spots["server"], self.state.devices)
