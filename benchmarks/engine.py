@@ -99,13 +99,16 @@ def main(
             problem = problem_of(case)
             floor_mbps, baseline = floor(problem.site.wirings["lan"], problem.demand) / 1000, first_fit(problem)
             service.client.send_document("/v1/topologies", case.topology)
-            runs = {each: run(service.client, case, each, time_limit) for each in methods}
+            is_tree = problem.site.wirings["lan"].is_tree
+            applicable = (each for each in methods if is_tree or not each.startswith("lin"))
+            runs = {each: run(service.client, case, each, time_limit) for each in applicable}
+            cells = (runs[each].cell(floor_mbps) if each in runs else "" for each in methods)
             fitted = (
                 f"{baseline.cost / 1000 - floor_mbps:,.0f}{'' if baseline.is_valid else ' ✗'}"
                 if baseline
                 else "none"
             )
-            tables.row([f"`{name}`", f"{floor_mbps:,.0f}", *(r.cell(floor_mbps) for r in runs.values()), fitted])
+            tables.row([f"`{name}`", f"{floor_mbps:,.0f}", *cells, fitted])
             traces[name] = {each: [(at, cost - floor_mbps) for at, cost in r.trace] for each, r in runs.items()}
     if plot_to:
         plot(traces, time_limit, plot_to)

@@ -16,12 +16,15 @@ def plot(traces: dict[str, dict[str, Trace]], time_limit: float, path: Path) -> 
     cases = sorted(traces, key=contest, reverse=True)[:_PANELS]
     figure = Figure(figsize=(3.4 * len(cases), 3.6), layout="constrained")
     lines = {}
+    methods = list(dict.fromkeys(method for by_method in traces.values() for method in by_method))
     for axes, case in zip(figure.subplots(1, len(cases), squeeze=False)[0], cases, strict=True):
-        for number, (method, trace) in enumerate(traces[case].items()):
+        for method, trace in traces[case].items():
             if trace:
                 seconds, costs = zip(*trace, (max(time_limit, trace[-1][0]), trace[-1][1]), strict=True)
                 width = 2.5 if method == "auto" else 1.2
-                (lines[method],) = axes.step(seconds, costs, where="post", color=f"C{number}", linewidth=width)
+                (lines[method],) = axes.step(
+                    seconds, costs, where="post", color=f"C{methods.index(method)}", linewidth=width
+                )
         axes.set(title=case, xscale="log", yscale="log", xlabel="seconds since the POST")
         axes.grid(alpha=0.3)
     figure.supylabel("hop Mbit/s above the floor", fontsize="medium")

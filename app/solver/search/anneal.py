@@ -7,9 +7,10 @@ from app.model.arrays import UNLIMITED, Ints, filled
 from app.solver.board import STOP
 from app.solver.kernel import Table, kernel, kernel_inline, table
 from app.solver.search.arena import Arena
+from app.solver.search.chance import below, uniform
 from app.solver.search.moves import Plan, attempt, clear, estimate, surcharge
 from app.solver.search.proposals import propose
-from app.solver.search.state import State, below, put_file, uniform
+from app.solver.search.state import State, put_file
 
 
 class Best(NamedTuple):

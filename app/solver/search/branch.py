@@ -12,7 +12,8 @@ from app.model.wiring import UNREACHABLE
 from app.solver.board import CUTOFF, STOP
 from app.solver.kernel import Table, kernel, kernel_inline, kernel_part
 from app.solver.search.arena import Arena
-from app.solver.search.state import State, ensure_measured, find_seat, may_take, put
+from app.solver.search.seating import find_seat
+from app.solver.search.state import State, ensure_measured, may_take, put
 
 OPEN, IN, OUT, PLACED = range(4)
 EXHAUSTED, INTERRUPTED = range(2)

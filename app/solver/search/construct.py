@@ -5,9 +5,10 @@ import numpy as np
 from app.model.arrays import NONE, Floats, Ints, filled, label_rows
 from app.solver.kernel import kernel, kernel_part
 from app.solver.search.arena import Arena, Setup, room_in_instances
+from app.solver.search.chance import below
 from app.solver.search.moves import Plan, add_step, attempt, clear, estimate, seat
 from app.solver.search.proposals import plan_transfer
-from app.solver.search.state import State, below, has_room, may_take, put
+from app.solver.search.state import State, has_room, may_take, put
 
 _KINDS_COUNTED = 32
 

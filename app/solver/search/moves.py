@@ -5,7 +5,8 @@ from typing import NamedTuple
 from app.model.arrays import NONE, Ints, filled
 from app.solver.kernel import Table, kernel_inline, kernel_part, table
 from app.solver.search.arena import Arena
-from app.solver.search.state import State, ensure_measured, find_seat, has_room, may_take, put
+from app.solver.search.seating import find_seat
+from app.solver.search.state import State, ensure_measured, has_room, may_take, put
 
 
 class Plan(NamedTuple):

@@ -3,8 +3,9 @@
 from app.model.arrays import NONE
 from app.solver.kernel import kernel_inline, kernel_part
 from app.solver.search.arena import Arena
+from app.solver.search.chance import below, uniform
 from app.solver.search.moves import Plan, add_step
-from app.solver.search.state import State, below, has_room, may_take, uniform
+from app.solver.search.state import State, has_room, may_take
 
 _LARGEST_KNOT = 12
 

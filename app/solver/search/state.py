@@ -65,22 +65,6 @@ def empty_state(setup: Setup, seed: int) -> State:
     )
 
 
-@kernel_inline
-def uniform(totals: Table) -> float:
-    """A xorshift generator, several times quicker than NumPy's."""
-    bits = np.uint64(totals[0].random)
-    bits ^= bits << np.uint64(13)
-    bits ^= bits >> np.uint64(7)
-    bits ^= bits << np.uint64(17)
-    totals[0].random = np.int64(bits)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
-
-
-@kernel_inline
-def below(totals: Table, count: int) -> int:
-    return int(uniform(totals) * count)
-
-
 @kernel
 def measure(lan: Map, hops: NDArray[np.int16], near: NDArray[np.int32], work: Ints, rack: int) -> None:
     """Fill the rack's rows of `hops` and `near`."""
@@ -255,52 +239,3 @@ def restore(arena: Arena, state: State, servers: Ints, devices: Ints) -> None:
     for file in range(len(devices)):
         if state.devices[file] != devices[file]:
             put_file(arena, state, file, devices[file])
-
-
-@kernel_part
-def find_seat(
-    instances: Table,
-    allowed: NDArray[np.bool_],
-    holder: Ints,
-    work: Ints,
-    instance: int,
-    first: int,
-    last: int,
-    start: int,
-) -> int:
-    """Find room for a whole-server instance among servers `first` to `last`, by an augmenting path.
-
-    Returns the length of a chain of servers, left in `work[2]`: the first is empty, the holder of each moves
-    to the one before, and the instance takes the last. Returns 0 if there is none.
-    """
-    empty = first
-    while empty < last and holder[empty] != NONE:
-        empty += 1
-    if empty == last:
-        return 0
-    came_from, queue, chain = work[0], work[1], work[2]
-    done, reached, length = 0, 0, 0
-    seeker, origin = instance, last
-    while True:
-        for step in range(last - first):
-            server = start + step if start + step < last else start + step - (last - first)
-            if came_from[server] != NONE or not may_take(instances, allowed, seeker, server):
-                continue
-            if holder[server] == NONE:
-                chain[0], length = server, 1
-                while origin != last:
-                    chain[length], origin = origin, came_from[origin]
-                    length += 1
-                break
-            if instances[holder[server]].whole and not instances[holder[server]].pinned:
-                came_from[server], queue[reached] = origin, server
-                reached += 1
-        if length > 0 or done == reached:
-            break
-        origin = queue[done]
-        seeker = holder[origin]
-        done += 1
-    for position in range(reached):
-        came_from[queue[position]] = NONE
-        queue[position] = NONE
-    return length

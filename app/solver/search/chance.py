@@ -1,0 +1,21 @@
+"""Random numbers inside kernels."""
+
+import numpy as np
+
+from app.solver.kernel import Table, kernel_inline
+
+
+@kernel_inline
+def uniform(totals: Table) -> float:
+    """A xorshift generator, several times quicker than NumPy's."""
+    bits = np.uint64(totals[0].random)
+    bits ^= bits << np.uint64(13)
+    bits ^= bits >> np.uint64(7)
+    bits ^= bits << np.uint64(17)
+    totals[0].random = np.int64(bits)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@kernel_inline
+def below(totals: Table, count: int) -> int:
+    return int(uniform(totals) * count)
