@@ -62,18 +62,14 @@ def main(events: int = 500, time_limit: float = 25, arrival_time_limit: float = 
                 ]
             )
 
-        began, afresh = time.monotonic(), []
-        for placement in sorted(live, key=lambda placement: -len(placement["assignments"])):
-            afresh += client.place("empty", *placement["applications"], time_limit_s=2)["placements"]
-        removed = 1 - _between_switches(afresh) / before
-        tables.row(
-            [
-                f"Place {len(afresh)} afresh, largest first",
-                "all",
-                f"{removed:.1%}",
-                f"{time.monotonic() - began:.1f}",
-            ]
-        )
+        began = time.monotonic()
+        largest_first = sorted(live, key=lambda placement: -len(placement["assignments"]))
+        jobs = [client.place("empty", *old["applications"], time_limit_s=2) for old in largest_first]
+        # One that no longer fits, since those before it took the rare servers, counts as it was.
+        afresh = [(job["placements"] or [old])[0] for job, old in zip(jobs, largest_first, strict=True)]
+        removed, placed = 1 - _between_switches(afresh) / before, sum(bool(job["placements"]) for job in jobs)
+        label = f"Place afresh, largest first ({placed} of {len(live)} fit)"
+        tables.row([label, "all", f"{removed:.1%}", f"{time.monotonic() - began:.1f}"])
 
 
 if __name__ == "__main__":
