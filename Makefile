@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PIN := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: run test test-browser test-packaging lint openapi requirements kernels
+.PHONY: run test test-faults test-browser test-packaging lint openapi requirements kernels
 
 run: .venv/run-installed
 	$(BIN)/rackfit serve $(ARGS)
 
 test: kernels
 	$(BIN)/pytest -n 2 $(ARGS)
+
+test-faults: kernels
+	$(BIN)/pytest -n 2 -m faults tests/jobs $(ARGS)
 
 test-browser: kernels
 	$(BIN)/pytest -m browser tests/web $(ARGS)

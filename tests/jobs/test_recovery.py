@@ -4,6 +4,7 @@ import signal
 from contextlib import suppress
 
 import psutil
+import pytest
 import sqlalchemy as sa
 
 from app.store import jobs, workers
@@ -14,6 +15,8 @@ from tests.support.long_jobs import cancel, small_racks, solving, start_endless
 from tests.support.proxy import Proxy
 from tests.support.rig import Rig
 from tests.support.site import Site, placement_of, problem
+
+pytestmark = pytest.mark.faults
 
 
 def worker_of(service):

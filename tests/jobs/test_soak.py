@@ -1,4 +1,8 @@
+import pytest
+
 from benchmarks.soak import Size, soak
+
+pytestmark = pytest.mark.faults
 
 
 def test_a_short_soak(postgresql_url):
