@@ -34,9 +34,7 @@ class Site:
     @cached_property
     def takes_new(self) -> Bools:
         """By server: it is up, and not cut off by the failure of all its LAN links."""
-        servers = self.fabric.server_count
-        has_links = np.bincount(self.fabric.lan.tail, minlength=servers)[:servers] > 0
-        takes_new: Bools = (self.server_states == UP) & ((self.wirings["lan"].degree[:servers] > 0) | ~has_links)
+        takes_new: Bools = (self.server_states == UP) & ~self.wirings["lan"].is_cut_off
         return takes_new
 
     @cached_property

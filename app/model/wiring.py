@@ -39,6 +39,14 @@ class Wiring:
         return np.bincount(self.tail, minlength=self.network.size)
 
     @cached_property
+    def is_cut_off(self) -> Bools:
+        """By server: it has links, and none of them works."""
+        servers = self.network.server_count
+        has_links = np.bincount(self.network.tail, minlength=servers)[:servers] > 0
+        is_cut_off: Bools = has_links & (self.degree[:servers] == 0)
+        return is_cut_off
+
+    @cached_property
     def islands(self) -> Ints:
         return connected(self.network.size, self.tail, self.head)
 

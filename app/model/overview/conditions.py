@@ -58,16 +58,13 @@ class Conditions:
         shares: Floats = (capacity - self.site.left(self.name)) / np.maximum(1, capacity)
         return shares
 
-    def _by_server(self, arcs: Bools) -> Bools:
-        return np.isin(np.arange(self.network.server_count), self.network.tail[arcs], kind="table")
-
     @cached_property
     def has_dead_link(self) -> Bools:
-        return self._by_server(~self.usable)
+        return np.isin(np.arange(self.network.server_count), self.network.tail[~self.usable], kind="table")
 
-    @cached_property
+    @property
     def is_cut_off(self) -> Bools:
-        return self.has_dead_link & ~self._by_server(self.usable)
+        return self.site.wirings[self.name].is_cut_off
 
     @cached_property
     def looks(self) -> Ints:

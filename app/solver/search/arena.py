@@ -56,8 +56,8 @@ class Setup:
         problem, wiring = everywhere.problem, everywhere.problem.site.wirings["lan"]
         demand = problem.demand
         rack_ids, rack = np.unique(wiring.racks[everywhere.servers], return_inverse=True)
-        slack = server_slack(everywhere)
-        roomiest = np.argsort(-np.bincount(rack, room_in_instances(everywhere)), kind="stable")
+        slack, seats = server_slack(everywhere), room_in_instances(everywhere)
+        roomiest = np.argsort(-np.bincount(rack, seats), kind="stable")
         rack = np.argsort(roomiest)[rack]
         order = np.lexsort((problem.fabric.rarity[everywhere.servers], slack[everywhere.servers], rack))
         is_whole_fabric = len(rack_ids) <= max(_MOST_RACKS, 2 * demand.size)
@@ -84,7 +84,7 @@ class Setup:
         arena = Arena(
             instances=instances,
             edges=edges,
-            servers=table(len(rack), rack=rack, seats=room_in_instances(candidates), **gauges.server_columns),
+            servers=table(len(rack), rack=rack, seats=seats[order], **gauges.server_columns),
             racks=table(len(first), first=first, last=np.append(first[1:], len(rack))),
             allowed=candidates.allowed,
             needs=demand.needs,
