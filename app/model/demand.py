@@ -1,13 +1,13 @@
 """Workloads expanded to instances and the traffic between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import UNLIMITED, Bools, Ints, ints, min_by, sum_at, sum_by
+from app.model.arrays import UNLIMITED, Bools, Ints, filled, grouped, ints, label_rows, min_by, sum_at, sum_by
 from app.model.fabric import SLOTS
 from app.schemas.application import Component, File, Workload
 from app.schemas.quantities import to_units
@@ -47,11 +47,27 @@ class Accesses(NamedTuple):
     write: Ints
 
 
+class Unrouted(NamedTuple):
+    """What a partly repaired placement cannot send for now, and reserves nothing for."""
+
+    pairs: Ints  # rows of source and target
+    accesses: Ints  # rows of instance and file
+
+    @classmethod
+    def nothing(cls) -> "Unrouted":
+        return cls(filled(0).reshape(0, 2), filled(0).reshape(0, 2))
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.pairs) and not len(self.accesses)
+
+
 @dataclass(eq=False)
 class Demand:
     """Several workloads are solved together when a job moves more than one placement."""
 
     workloads: Sequence[Workload]
+    unrouted: Unrouted = field(default_factory=Unrouted.nothing)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -129,7 +145,9 @@ class Demand:
         first_source, sources, first_target, targets, amount, max_hops = np.array(rows, np.int64).reshape(-1, 6).T
         row, offset = _expand(sources * targets)
         source, target = first_source[row] + offset // targets[row], first_target[row] + offset % targets[row]
-        row, keys = row[source != target], (source * self.size + target)[source != target]
+        keys = source * self.size + target
+        is_kept = (source != target) & ~np.isin(keys, self.unrouted.pairs @ (self.size, 1))
+        row, keys = row[is_kept], keys[is_kept]
         distinct, totals = sum_by(keys, amount[row])
         return Pairs(*np.divmod(distinct, max(1, self.size)), totals, min_by(keys, max_hops[row]))
 
@@ -153,6 +171,8 @@ class Demand:
         first, counts, file, read, write = np.array(rows, np.int64).reshape(-1, 5).T
         row, offset = _expand(counts)
         keys = (first[row] + offset) * len(self.files) + file[row]
+        is_kept = ~np.isin(keys, self.unrouted.accesses @ (len(self.files), 1))
+        row, keys = row[is_kept], keys[is_kept]
         distinct, reads = sum_by(keys, read[row])
         return Accesses(*np.divmod(distinct, max(1, len(self.files))), reads, sum_by(keys, write[row])[1])
 
@@ -170,6 +190,22 @@ class Demand:
             "lan": (sum_at(pairs.source, apart, self.size), sum_at(pairs.target, apart, self.size)),
             "san": (sum_at(io.instance, io.write, self.size), sum_at(io.instance, io.read, self.size)),
         }
+
+    @property
+    def has_like_replicas(self) -> bool:
+        """Whether the replicas of each component are sure to have the same peers and files."""
+        return self.unrouted.is_empty
+
+    @cached_property
+    def cohorts(self) -> list[tuple[Group, Ints]]:
+        """The instances of one component that ask the same of a server and of its links."""
+        if self.has_like_replicas:
+            return [(g, np.arange(g.instances.start, g.instances.stop)) for g in self.groups if g.instances]
+        lost_io = filled(self.size, 0)
+        lost_io[self.unrouted.accesses[:, 0]] = 1 + self.unrouted.accesses[:, 0]
+        loads = [*self.server_load["lan"], lost_io]
+        start, order = grouped(label_rows([self.group_of, *loads], self.size), 0)
+        return [(self.groups[self.group_of[members[0]]], members) for members in np.split(order, start[1:-1])]
 
 
 def _expand(counts: Ints) -> tuple[Ints, Ints]:

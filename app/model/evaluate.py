@@ -7,7 +7,7 @@ import numpy as np
 
 from app.model.arrays import NONE, UNLIMITED, Ints, joined, sum_by
 from app.model.demand import Demand, Group
-from app.model.fabric import DOWN, NETWORKS, Fabric
+from app.model.fabric import NETWORKS, Fabric
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
 from app.model.problem import Problem
 from app.model.suitability import suits
@@ -21,6 +21,7 @@ class Evaluation:
     moves: int
     faults: list[str]
     shortages: dict[int, int]  # by account, how much is missing
+    displaced: int = 0  # all that left home, whether or not that counts as a move
 
     @property
     def is_valid(self) -> bool:
@@ -30,13 +31,14 @@ class Evaluation:
 def evaluate(problem: Problem, layout: Layout) -> Evaluation:
     site, demand = problem.site, problem.demand
     faults = [*layout_faults(problem.fabric, demand, layout, site.wirings["lan"]), *_site_faults(problem, layout)]
-    moves = problem.moves(layout.servers)
-    if problem.max_moves is not None and moves > problem.max_moves:
-        faults.append(f"{moves} instances move, and {problem.max_moves} may")
+    moves, displaced = problem.moves(layout.servers), problem.displaced(layout.servers)
+    for count, limit in ((moves, problem.max_moves), (displaced, problem.max_displaced)):
+        if limit is not None and count > limit:
+            faults.append(f"{count} instances move, and {limit} may")
     accounts, amounts = layout.usage(problem.fabric, demand)
     missing = amounts - site.remaining[accounts]
     shortages = dict(zip(accounts[missing > 0].tolist(), missing[missing > 0].tolist(), strict=True))
-    return Evaluation(int(layout.routes["lan"].amount.sum()), moves, faults, shortages)
+    return Evaluation(int(layout.routes["lan"].amount.sum()), moves, faults, shortages, displaced)
 
 
 def layout_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
@@ -67,7 +69,9 @@ def _group_faults(fabric: Fabric, group: Group, servers: Ints) -> Iterator[str]:
 
 def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
     site, servers = problem.site, layout.servers
-    stays = (servers == problem.running) & (site.server_states[servers] != DOWN)
+    if (servers != problem.running)[problem.is_fixed].any():
+        yield "an instance that is fixed has moved"
+    stays = (servers == problem.running) & (site.works[servers] | problem.is_fixed)
     for server in servers[~stays & ~site.takes_new[servers]]:
         yield f"{problem.fabric.servers[server]!r} takes nothing new"
     fixed = problem.fixed_devices

@@ -2,16 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints
+from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints, label_rows
 from app.model.demand import Demand, Group
-from app.model.fabric import DOWN, Fabric
+from app.model.fabric import Fabric
 from app.model.site import Site
 from app.model.suitability import has_bandwidth, has_room, suits
 from app.model.wiring import UNREACHABLE
+
+
+class MoveBudget(NamedTuple):
+    """At most `limit` of the members may leave home."""
+
+    members: Bools
+    limit: int | None
 
 
 @dataclass(eq=False)
@@ -20,10 +27,13 @@ class Problem:
     demand: Demand
     running: Ints  # by instance, its server now; NONE if it is new or must leave
     stored: Ints  # by file, its device now; NONE if it is new
-    max_moves: int | None = None
-    # When a failure has cut a running application in two, the rank by size of the side that stays.
-    # With None, no side has to.
+    max_moves: int | None = None  # of anchored instances
+    # In each piece of an application that a failure has cut, the rank by size of the side whose moves count.
+    # With None, no side's do.
     staying_side: int | None = 0
+    max_displaced: int | None = None  # of all instances that have a home, anchored or not
+    fixed: Bools | None = None  # by instance: it stays where it runs, even on a server that is down
+    was_linked: Bools | None = None  # by pair: it talked before this change, so a failure can have cut it
 
     @classmethod
     def fresh(cls, site: Site, demand: Demand) -> Self:
@@ -55,9 +65,11 @@ class Problem:
             reaches &= self.site.wirings["san"].hops_from(self.fabric.server_count + device)[servers] < UNREACHABLE
         return reaches
 
-    def could_host(self, group: Group, servers: Ints, heeds_links: bool = True) -> Bools:
-        """Whether each server, whatever its state, could take one instance of the group."""
-        instance = group.instances.start
+    def could_host(
+        self, group: Group, servers: Ints, heeds_links: bool = True, instance: int | None = None
+    ) -> Bools:
+        """Whether each server, whatever its state, could take one instance of the group: by default its first."""
+        instance = group.instances.start if instance is None else instance
         return (
             suits(self.fabric, group.component, servers)
             & has_room(self.site, self.demand, instance, servers)
@@ -66,44 +78,82 @@ class Problem:
         )
 
     @cached_property
+    def is_fixed(self) -> Bools:
+        return np.zeros(self.demand.size, np.bool_) if self.fixed is None else self.fixed
+
+    @cached_property
     def home(self) -> Ints:
         """By instance, the server that it runs on and may stay on, or NONE."""
         home = self.running.copy()
-        for group in self.demand.groups:
-            servers = home[group.instances.start : group.instances.stop]
-            if (servers != NONE).any():
-                servers[~self.could_host(group, servers) | (self.site.server_states[servers] == DOWN)] = NONE
+        for group, members in self.demand.cohorts:
+            members = members[(home[members] != NONE) & ~self.is_fixed[members]]
+            if len(members):
+                servers = home[members]
+                may_stay = self.could_host(group, servers, instance=int(members[0])) & self.site.works[servers]
+                home[members[~may_stay]] = NONE
         return home
 
     @cached_property
-    def _side_rank(self) -> Ints:
-        """By instance: NONE if all that it talks to is on one island, else the rank of its island by size."""
+    def pieces(self) -> Ints:
+        """By instance, a label that it shares with all that it talks to, directly or through others."""
+        linked = slice(None) if self.was_linked is None else self.was_linked
+        return connected(self.demand.size, self.demand.pairs.source[linked], self.demand.pairs.target[linked])
+
+    @cached_property
+    def side_rank(self) -> Ints:
+        """By instance: NONE if all its piece is on one island, else the rank of its island by its share of it."""
         rank = filled(self.demand.size)
         housed = np.flatnonzero(self.home != NONE)
         island = self.site.wirings["lan"].islands[self.home[housed]] if len(housed) else housed
         if len(np.unique(island)) > 1:
-            piece = connected(self.demand.size, self.demand.pairs.source, self.demand.pairs.target)[housed]
-            # A server with no working link is a poor side to keep, however much it holds.
-            is_wired = self.site.wirings["lan"].degree[self.home[housed]] > 0
-            for members in (np.flatnonzero(piece == label) for label in np.unique(piece)):
-                _, first, side, sizes = np.unique(
-                    island[members], return_index=True, return_inverse=True, return_counts=True
-                )
-                if len(sizes) > 1:
-                    rank[housed[members]] = np.argsort(np.lexsort((-sizes, ~is_wired[members[first]])))[side]
+            side = label_rows([self.pieces[housed], island], len(housed))
+            _, first, sizes = np.unique(side, return_index=True, return_counts=True)
+            piece = self.pieces[housed[first]]
+            largest_first = np.lexsort((-sizes, piece))
+            rank_of_side = filled(len(sizes))
+            rank_of_side[largest_first] = np.arange(len(sizes)) - piece.searchsorted(piece[largest_first])
+            rank[housed] = np.where(np.bincount(piece)[piece] > 1, rank_of_side, NONE)[side]
         return rank
 
     @property
     def side_count(self) -> int:
         """Into how many islands the most divided application is cut; 0 if none is."""
-        return int(self._side_rank.max(initial=NONE)) + 1
+        return int(self.side_rank.max(initial=NONE)) + 1
+
+    @property
+    def least_displaced(self) -> int:
+        """How many must leave home to rejoin what is cut: all but the largest side of each piece."""
+        return int((self.side_rank > 0).sum())
 
     @cached_property
     def anchored(self) -> Bools:
         """By instance, whether it could have stayed, so that moving it counts toward `max_moves`."""
-        stays = (self._side_rank == NONE) | (self._side_rank == self.staying_side)
+        stays = (self.side_rank == NONE) | (self.side_rank == self.staying_side)
         anchored: Bools = (self.home != NONE) & stays
         return anchored
 
+    @cached_property
+    def budgets(self) -> list[MoveBudget]:
+        """The first is the one that a search spends as sparingly as it can."""
+        counted, displaced = (
+            MoveBudget(self.anchored, self.max_moves),
+            MoveBudget(self.home != NONE, self.max_displaced),
+        )
+        if displaced.limit is None:
+            return [counted]
+        if counted.limit is None or counted.limit >= displaced.limit:
+            return [displaced]
+        return [counted] if (counted.members == displaced.members).all() else [displaced, counted]
+
+    @cached_property
+    def pinned(self) -> Bools:
+        """By instance, whether it may not leave home."""
+        spent = [budget.members for budget in self.budgets if budget.limit == 0]
+        pinned: Bools = np.logical_or.reduce([self.is_fixed, *spent])
+        return pinned
+
     def moves(self, servers: Ints) -> int:
         return int((self.anchored & (servers != self.home)).sum())
+
+    def displaced(self, servers: Ints) -> int:
+        return int(((self.home != NONE) & (servers != self.home)).sum())

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled
-from app.model.fabric import NETWORKS, STATES, UP, Account, Element, Fabric, link_element
+from app.model.fabric import DOWN, NETWORKS, STATES, UP, Account, Element, Fabric, link_element
 from app.model.wiring import Wiring
 from app.schemas.topology import NetworkName, ServerState
 
@@ -32,9 +32,14 @@ class Site:
         return {name: self.fabric.wiring(name, self.states) for name in NETWORKS}
 
     @cached_property
+    def works(self) -> Bools:
+        """By server: it is neither down nor cut off by the failure of all its LAN links."""
+        works: Bools = (self.server_states != DOWN) & ~self.wirings["lan"].is_cut_off
+        return works
+
+    @cached_property
     def takes_new(self) -> Bools:
-        """By server: it is up, and not cut off by the failure of all its LAN links."""
-        takes_new: Bools = (self.server_states == UP) & ~self.wirings["lan"].is_cut_off
+        takes_new: Bools = (self.server_states == UP) & self.works
         return takes_new
 
     @cached_property

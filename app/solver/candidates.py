@@ -23,7 +23,7 @@ class Candidates:
     @classmethod
     def of(cls, problem: Problem, heeds_links: bool = True) -> "Candidates":
         demand = problem.demand
-        pinned = problem.anchored & (problem.max_moves == 0)
+        pinned = problem.pinned
         is_open = problem.site.takes_new.copy()
         is_open[problem.home[pinned & demand.is_whole]] = False
         open_servers = np.flatnonzero(is_open)
@@ -32,13 +32,12 @@ class Candidates:
         rows = {bytes(len(open_servers)): 0}
         kind_by_need: dict[object, int] = {}
         ranks = _bandwidth_ranks(problem)
-        for group in demand.groups:
-            members = slice(group.instances.start, group.instances.stop)
+        for group, members in demand.cohorts:
             if not pinned[members].all():
-                need = _need(problem, group, ranks)
+                need = _need(problem, group, first := int(members[0]), ranks)
                 if need not in kind_by_need:
                     kind_by_need[need] = rows.setdefault(
-                        problem.could_host(group, open_servers, heeds_links).tobytes(), len(rows)
+                        problem.could_host(group, open_servers, heeds_links, first).tobytes(), len(rows)
                     )
                 kind[members] = np.where(pinned[members], 0, kind_by_need[need])
 
@@ -129,7 +128,6 @@ def _bandwidth_ranks(problem: Problem) -> Ints:
     return label_rows(ranks, problem.demand.size)
 
 
-def _need(problem: Problem, group: Group, bandwidth_ranks: Ints) -> object:
-    instance = group.instances.start
+def _need(problem: Problem, group: Group, instance: int, bandwidth_ranks: Ints) -> object:
     asked = group.component.model_dump_json(exclude={"name", "replicas"})
     return asked, bandwidth_ranks[instance], *problem.devices_used(instance)

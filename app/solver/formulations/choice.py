@@ -123,11 +123,11 @@ def _max_hops(choice: Choice) -> None:
 
 
 def _move_budget(choice: Choice) -> None:
-    anchored = np.flatnonzero(choice.problem.anchored)
-    if choice.problem.max_moves is not None and choice.problem.max_moves < len(anchored):
-        pool_of = {first: pool for pool, first in enumerate(choice.first.tolist())}
-        stays = [choice.x[instance][pool_of[choice.candidates.home[instance]]] for instance in anchored]
-        choice.model.at_most(each(stays, -1), choice.problem.max_moves - len(anchored))
+    for members, limit in choice.problem.budgets:
+        if limit is not None and limit < members.sum():
+            pool_of = {first: pool for pool, first in enumerate(choice.first.tolist())}
+            stays = [choice.x[i][pool_of[choice.candidates.home[i]]] for i in np.flatnonzero(members)]
+            choice.model.at_most(each(stays, -1), limit - len(stays))
 
 
 _SHARED_CONSTRAINTS = (_one_server_each, _server_capacity, _device_capacity, _spread, _max_hops, _move_budget)

@@ -87,7 +87,7 @@ def _model_server(problem: Problem, groups: list[Group]) -> str | None:
 def _seats(candidates: Candidates, group: Group) -> Ints:
     """By candidate, how many of the group's instances it could take."""
     members = slice(group.instances.start, group.instances.stop)
-    options = candidates.allowed[candidates.kind[members].max()].copy()
+    options = candidates.allowed[np.unique(candidates.kind[members])].max(axis=0)
     options[candidates.home[members][candidates.home[members] != NONE]] = True
     needs = candidates.problem.demand.needs[members.start]
     seats: Ints = (

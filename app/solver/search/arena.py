@@ -73,7 +73,7 @@ class Setup:
             demand.size,
             kind=candidates.kind,
             home=candidates.home,
-            anchored=problem.anchored,
+            anchored=problem.budgets[0].members,
             pinned=candidates.pinned,
             whole=demand.is_whole,
             group=demand.group_of,

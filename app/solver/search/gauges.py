@@ -28,6 +28,7 @@ class Gauges:
         self._add_resources()
         self._add_storage()
         self._add_spreads(rack)
+        self._add_second_budget()
         self.clusters = np.concatenate(self._clusters)
         self.table = np.concatenate(self._parts)
 
@@ -98,6 +99,13 @@ class Gauges:
             accesses_from=file_start[:-1],
             accesses_to=file_start[1:],
         )
+
+    def _add_second_budget(self) -> None:
+        """The state counts the moves of the first budget itself."""
+        gauge = filled(self._problem.demand.size)
+        for members, limit in self._problem.budgets[1:]:
+            gauge[members] = self._add(filled(1, limit or 0), self._pull, firm=not self.bins_are_racks)
+        self.instance_columns["move_gauge"] = gauge
 
     def _add_spreads(self, rack: Ints) -> None:
         demand = self._problem.demand

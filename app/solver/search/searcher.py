@@ -102,7 +102,7 @@ class Searcher:
     def _construct(self, seed_rack: int, number: int) -> None:
         arena, state, demand = self.arena, self.state, self.setup.candidates.problem.demand
         home = arena.instances["home"]
-        is_free = self.setup.candidates.problem.max_moves is None or not arena.instances["anchored"].any()
+        is_free = self.setup.candidates.problem.budgets[0].limit is None or not arena.instances["anchored"].any()
         starts_afresh = is_free and number % 2 == 0
         restore(arena, state, np.where(starts_afresh, NONE, home), state.devices.copy())
         if (home != NONE).any() and not starts_afresh and number % 4 != 3:

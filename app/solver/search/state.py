@@ -49,7 +49,7 @@ def empty_state(setup: Setup, seed: int) -> State:
         broken=int((space < 0).sum()),
         firmly_broken=0,
         hop_price=setup.pull,
-        max_moves=UNLIMITED if problem.max_moves is None else problem.max_moves,
+        max_moves=UNLIMITED if problem.budgets[0].limit is None else problem.budgets[0].limit,
         random=np.random.default_rng(seed).integers(1, 2**62),
     )
     return State(
@@ -188,6 +188,8 @@ def _charge(arena: Arena, state: State, instance: int, server: int, sign: int) -
             if arena.domains[column, server] != NONE:
                 draw(gauges, totals, spread.gauge + arena.domains[column, server], sign)
     totals[0].moves += sign * record.anchored * (server != record.home)
+    if record.move_gauge != NONE and server != record.home:
+        draw(gauges, totals, record.move_gauge, sign)
     if totals[0].broken == 0:
         totals[0].violation = 0.0  # sheds the rounding errors
 

@@ -43,7 +43,7 @@ def item_twins(setup: Setup, instances: Ints, sent: Ints) -> Ints:
         a, b = instances[one], instances[other]
         if records["home"][a] != NONE or records["home"][b] != NONE or records["kind"][a] != records["kind"][b]:
             return False
-        if demand.group_of[a] == demand.group_of[b]:
+        if demand.group_of[a] == demand.group_of[b] and demand.has_like_replicas:
             return True
         rest = np.ones(len(instances), np.bool_)
         rest[[one, other]] = False
