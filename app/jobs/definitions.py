@@ -8,11 +8,10 @@ from app.model.arrays import NONE
 from app.model.fabric import NETWORKS, Element, Fabric, link_element
 from app.model.record import Record
 from app.model.references import resolve_states, unknown_names
-from app.model.site import Site
+from app.model.site import RecordedState, Site
 from app.schemas.application import Workload
 from app.schemas.document import dangling
 from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest
-from app.schemas.topology import ServerState
 
 
 def new_workload(fabric: Fabric, request: PlaceRequest | ChangeRequest) -> Workload:
@@ -46,10 +45,10 @@ def stored_devices(record: Record) -> dict[tuple[str, str], str]:
     }
 
 
-def failed_elements(site: Site, request: FailoverRequest) -> dict[Element, ServerState]:
+def failed_elements(site: Site, request: FailoverRequest) -> dict[Element, RecordedState]:
     """Draining a server that is down leaves it down."""
     named = resolve_states(site.fabric, request.state_changes(), by_name=True)
-    return {element: "down" if site.state(element) == "down" else state for element, state in named.items()}
+    return {e: "down" if "down" in (state, site.state(e)) else "draining" for e, state in named.items()}
 
 
 def without_removed(fabric: Fabric, request: FailoverRequest) -> FailoverRequest:

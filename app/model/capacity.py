@@ -7,7 +7,7 @@ from math import floor
 import numpy as np
 
 from app.model.arrays import UNLIMITED, Ints
-from app.model.fabric import NETWORKS, SLOTS, STATES, UP, Account
+from app.model.fabric import NETWORKS, SLOTS, STATES, Account
 from app.model.record import link_load
 from app.model.site import Site
 from app.schemas.quantities import from_units
@@ -22,7 +22,7 @@ from app.schemas.responses import (
 
 
 def summary(site: Site) -> Capacity:
-    is_up, is_empty = site.server_states == UP, site.left("server") == SLOTS
+    is_up, is_empty = site.takes_new, site.left("server") == SLOTS
     counts = ServerCounts(
         total=len(is_up),
         free=int((is_up & is_empty).sum()),

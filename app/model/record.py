@@ -1,14 +1,14 @@
 """A placement by names, so that it means the same on an edited topology."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from app.model.arrays import NONE, filled, ints
-from app.model.demand import Demand
+from app.model.demand import Demand, Unrouted
 from app.model.fabric import NETWORKS, Account, Fabric
 from app.model.layout import Layout, Routes, commodity_key, commodity_parts
 from app.model.network import Network
@@ -31,6 +31,7 @@ class Record:
     cost: int
     inter_switch: int
     lower_bound: int
+    unrouted: dict[str, list[list[int]]] = field(default_factory=dict)  # the fields of Unrouted, if any
 
     @classmethod
     def of(cls, fabric: Fabric, demand: Demand, layout: Layout, lower_bound: int) -> Self:
@@ -44,6 +45,7 @@ class Record:
             cost=int(lan.amount.sum()),
             inter_switch=int(lan.amount[fabric.lan.between_switches[lan.arc]].sum()),
             lower_bound=lower_bound,
+            unrouted={name: rows.tolist() for name, rows in demand.unrouted._asdict().items() if len(rows)},
         )
 
     @cached_property
@@ -52,7 +54,8 @@ class Record:
 
     @cached_property
     def demand(self) -> Demand:
-        return Demand([self.workload])
+        rows = (np.array(self.unrouted.get(name, []), np.int64).reshape(-1, 2) for name in Unrouted._fields)
+        return Demand([self.workload], Unrouted(*rows))
 
     def layout(self, fabric: Fabric) -> Layout:
         """Every name must be in the fabric."""
@@ -67,12 +70,20 @@ class Record:
             *(Account(name, tail, head) for name in NETWORKS for _, _, tail, head, _ in self.routes[name]),
         }
 
-    def document(self, loads: Mapping[Account, tuple[int, int]]) -> dict[str, Any]:
+    def document(
+        self, loads: Mapping[Account, tuple[int, int]], stranded_on: Collection[str] = ()
+    ) -> dict[str, Any]:
         """The body of the placement document. `loads` gives each account's held and remaining amounts."""
+        stranded_on = set(stranded_on)
         return {
             "assignments": [
                 {"application": application, "component": component, "replica": replica, "server": server}
                 for (application, component, replica), server in zip(self.demand.keys, self.servers, strict=True)
+            ],
+            "stranded": [
+                {"application": application, "component": component, "replica": replica}
+                for (application, component, replica), server in zip(self.demand.keys, self.servers, strict=True)
+                if server in stranded_on
             ],
             "files": [
                 {"application": owned.application, "name": owned.file.name, "device": device}

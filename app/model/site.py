@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -12,12 +12,16 @@ from app.model.fabric import DOWN, NETWORKS, STATES, UP, Account, Element, Fabri
 from app.model.wiring import Wiring
 from app.schemas.topology import NetworkName, ServerState
 
+# A server that is being drained is in maintenance, and its instances are meant to leave.
+RecordedState = ServerState | Literal["draining"]
+
 
 @dataclass(eq=False)
 class Site:
     fabric: Fabric
     states: Ints
     remaining: Ints
+    draining: frozenset[str] = frozenset()
 
     @classmethod
     def empty(cls, fabric: Fabric) -> Self:
@@ -65,16 +69,25 @@ class Site:
             remaining[self.fabric.account_index(account)] += sign * amount
         return replace(self, remaining=remaining)
 
-    def with_states(self, changes: Mapping[Element, ServerState]) -> Self:
+    def with_states(self, changes: Mapping[Element, RecordedState]) -> Self:
         states = np.copy(self.states)
         for element, state in changes.items():
             if (index := self.fabric.element_index(element)) != NONE:
-                states[index] = STATES.index(state)
-        return replace(self, states=states)
+                states[index] = STATES.index(shown_state(state))
+        servers = {element.name: state for element, state in changes.items() if element.kind == "server"}
+        draining = self.draining.difference(servers).union(n for n, s in servers.items() if s == "draining")
+        return replace(self, states=states, draining=draining)
+
+    def is_in(self, element: Element, state: RecordedState) -> bool:
+        return element.name in self.draining if state == "draining" else self.state(element) == state
 
     def state(self, element: Element) -> ServerState:
         index = self.fabric.element_index(element)
         return "up" if index == NONE else STATES[self.states[index]]
+
+
+def shown_state(state: RecordedState) -> ServerState:
+    return "maintenance" if state == "draining" else state
 
 
 def elements_under(account: Account) -> list[Element]:

@@ -21,6 +21,8 @@ ApplicationOrName = Annotated[
     Discriminator(lambda value: "<inline>" if isinstance(value, dict | Application) else "<name>"),
 ]
 _MAX_MOVES = "How many running instances that could have stayed may change server; null for any number."
+PRIORITY = "When a failover cannot repair every placement, those with a higher priority come first."
+Priority = Annotated[int, Field(ge=-(2**31), le=2**31 - 1), NOT_BOOLEAN]
 
 
 def _repeated(applications: list[str | Application]) -> Iterator[Fault]:
@@ -52,6 +54,7 @@ class PlaceRequest(JobRequest):
     topology: UrlName
     applications: list[ApplicationOrName] = Field(min_length=1, max_length=limits.INSTANCES)
     traffic: list[CrossTraffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
+    priority: Priority = Field(0, description=PRIORITY)
 
     def faults(self) -> Iterator[Fault]:
         return _repeated(self.applications)
@@ -72,6 +75,7 @@ class ChangeRequest(JobRequest):
     traffic: list[CrossTraffic] | None = Field(None, max_length=limits.TRAFFIC_PAIRS)
     scale: list[Scale] = Field(default_factory=list, max_length=limits.INSTANCES)
     max_moves: Count | None = Field(0, description=_MAX_MOVES)
+    priority: Priority | None = Field(None, description=f"{PRIORITY} Left out, it stays as it is.")
 
     def faults(self) -> Iterator[Fault]:
         if self.scale and self.applications is not None:
@@ -81,7 +85,7 @@ class ChangeRequest(JobRequest):
 
 
 class FailoverRequest(JobRequest):
-    """With nothing named, retries the placements that are degraded."""
+    """With nothing named, retries the placements that are degraded and the drains that are unfinished."""
 
     kind = "failover"
 
@@ -89,7 +93,10 @@ class FailoverRequest(JobRequest):
     switches: list[Name] = Field(default_factory=list, max_length=limits.SWITCHES)
     links: list[LinkEnds] = Field(default_factory=list, max_length=limits.LINKS)
     state: Literal["down", "maintenance"] = Field("down", description="`maintenance` drains the servers.")
-    max_moves: Count | None = Field(0, description=_MAX_MOVES)
+    max_moves: Count | None = Field(0, description=f"{_MAX_MOVES} They may be of any placement.")
+    partial: bool = Field(
+        False, description="Move the instances that can be moved, even where their placement stays degraded."
+    )
 
     def faults(self) -> Iterator[Fault]:
         if self.state == "maintenance" and (self.switches or self.links):

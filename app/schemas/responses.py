@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.schemas.quantities import AS_GIVEN
-from app.schemas.requests import Formulation, JobKind
+from app.schemas.requests import PRIORITY, Formulation, JobKind
 from app.schemas.topology import NetworkName, ServerState, State
 
 Item = TypeVar("Item")
@@ -71,6 +71,7 @@ class Explanation(Response):
     summary: str
     causes: list[Cause]
     verified: bool = Field(False, description="Whether the request was solved with every cause remedied.")
+    partial_moves: int | None = _optional("How many stranded instances a failover with `partial` would move.")
 
 
 class Instance(Response):
@@ -112,22 +113,30 @@ class Placement(Response):
     id: str | None
     topology: str
     status: Literal["active", "degraded"]
+    priority: int = Field(0, description=PRIORITY)
     assignments: list[Assignment]
+    stranded: list[Instance] = Field(
+        default_factory=list, description="The instances on a server that is down, cut off or being drained."
+    )
     files: list[StoredFile]
     link_loads: list[LinkLoad]
     cost: Cost
     applications: list[dict[str, Any]] = Field(description="The placement's own copy of its applications.")
     traffic: list[dict[str, Any]] = Field(description="The traffic between its applications.")
-    explanation: Explanation | None = Field(None, description="Why it is degraded.")
+    explanation: Explanation | None = Field(None, description="Why the last repair or drain did not finish.")
 
 
-class Move(Instance):
+class PlacedInstance(Instance):
     placement: str | None
+
+
+class Move(PlacedInstance):
     source: str | None = Field(alias="from")
     to: str | None
     swap: bool = Field(
-        False, description="Its target has room only once a later move is made: stop that one first."
+        False, description="It has room, or keeps the rules, only once later moves are made: see `stop`."
     )
+    stop: list[PlacedInstance] | None = _optional("For a swap, the instances to stop first. Each moves later.")
 
 
 class SolverReport(Response):
@@ -186,7 +195,7 @@ class ServerCounts(Response):
     total: int
     free: int
     used: int
-    unavailable: int = Field(description="Down or in maintenance, whatever they hold.")
+    unavailable: int = Field(description="Down, in maintenance or cut off from the LAN, whatever they hold.")
 
 
 class Capacity(Response):

@@ -9,6 +9,7 @@ import numpy as np
 from app.model.arrays import NONE
 from app.model.evaluate import layout_faults
 from app.model.fabric import SLOTS, Account, Fabric
+from app.model.health import health_of
 from app.model.wiring import Wiring
 from app.schemas.quantities import from_units
 from app.store import placements
@@ -58,8 +59,11 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
         expected.update(recomputed)
         if recomputed != held.holdings:
             yield f"placement {held.id} does not hold what its assignments and routes need"
-        if any(placements.down_under(site, recomputed)) != (held.status == "degraded"):
+        health = health_of(site, recomputed, bool(held.record.unrouted))
+        if health.status != held.status:
             yield f"placement {held.id} is wrongly marked {held.status}"
+        if health.stranded_on != held.stranded_on:
+            yield f"placement {held.id} lists the wrong instances as stranded"
     booked: Counter[Account] = Counter()
     for row in connection.execute(ledger.select().where(ledger.c.topology_id == topology.id)):
         account = Account(row.kind, row.name, row.part)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from app.model.fabric import Account
+from app.model.health import Health, health_of
 from app.model.site import elements_under
 from app.store import jobs, placements, tables
 from app.store.database import Connection, Database, Row, batches, upsert
-from app.store.sites import Basis, get_topology, states_since
+from app.store.sites import Basis, get_topology, load_site, states_since
 
 
 class StaleError(Exception):
@@ -23,23 +24,36 @@ class Reservation(NamedTuple):
     record: bytes
     holdings: Counter[Account]
     capacities: dict[Account, int]
+    priority: int = 0
+    health: Health = Health()  # as it was planned; a partial repair is still degraded
 
 
 def reserve(connection: Connection, topology: Row, basis: Basis, reservations: Sequence[Reservation]) -> None:
     """Swap in all the reservations, or raise StaleError."""
     if (topology.id, topology.revision) != basis[:2]:
         raise StaleError("the topology was replaced")
-    changed = states_since(connection, topology.id, basis.generation)
+    _require_same_states(connection, topology, basis, reservations)
     change: Counter[Account] = Counter()
     capacities: dict[Account, int] = {}
     for reservation in reservations:
-        if changed and any(changed.get(e, "up") != "up" for a in reservation.holdings for e in elements_under(a)):
-            raise StaleError("something chosen is no longer up")
         change.subtract(placements.holdings_of(connection, [reservation.placement_id])[reservation.placement_id])
         change.update(reservation.holdings)
         capacities |= reservation.capacities
         _write_placement(connection, topology.id, reservation)
     _post(connection, topology, change, capacities)
+
+
+def _require_same_states(
+    connection: Connection, topology: Row, basis: Basis, reservations: Sequence[Reservation]
+) -> None:
+    if not (changed := states_since(connection, topology.id, basis.generation)):
+        return
+    site = load_site(connection, topology)
+    for holdings, planned in ((each.holdings, each.health) for each in reservations):
+        if any(changed.get(element, "up") != "up" for account in holdings for element in elements_under(account)):
+            raise StaleError("something chosen is no longer up")
+        if health_of(site, holdings, has_unrouted=planned.status == "degraded") != planned:
+            raise StaleError("a server was cut off, or is back")
 
 
 def release(db: Database, placement_id: str) -> None:
@@ -54,7 +68,8 @@ def release(db: Database, placement_id: str) -> None:
 
 def _write_placement(connection: Connection, topology_id: str, reservation: Reservation) -> None:
     table, placement_id = tables.placements, reservation.placement_id
-    values = {"status": "active", "explanation": None, "record": reservation.record}
+    values = {"explanation": None, "record": reservation.record, "priority": reservation.priority}
+    values |= placements.health_columns(reservation.health)
     if reservation.replaces is None:
         connection.execute(table.insert().values(id=placement_id, topology_id=topology_id, version=1, **values))
     else:

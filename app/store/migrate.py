@@ -10,8 +10,10 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from app.errors import Code, RackfitError
-from app.store.database import Database, allow_long_pauses
-from app.store.tables import metadata
+from app.store import placements
+from app.store.database import Connection, Database, allow_long_pauses
+from app.store.sites import load_site
+from app.store.tables import metadata, topologies
 
 _MIGRATION_LOCK = 0x7261636B
 
@@ -45,3 +47,12 @@ def upgrade(db: Database) -> None:
             raise RackfitError(Code.UNAVAILABLE, detail)
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
+        if current not in (None, MigrationContext.configure(connection).get_current_revision()):
+            _refresh_statuses(connection)
+
+
+def _refresh_statuses(connection: Connection) -> None:
+    """Statuses are derived, and an earlier release may have derived them otherwise."""
+    for topology in connection.execute(topologies.select()).all():
+        if placement_ids := placements.ids(connection, topology.id):
+            placements.refresh_status(connection, load_site(connection, topology), placement_ids)

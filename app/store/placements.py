@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,19 @@ import sqlalchemy as sa
 
 from app.errors import not_found
 from app.model.fabric import Account, Element
+from app.model.health import Health, health_of
 from app.model.record import Record
 from app.model.site import Site, elements_under
 from app.store.database import Connection, Row, batches, page
 from app.store.tables import compress, expand, holdings, ledger, placements, topologies
 
 _WITH_TOPOLOGY = sa.select(placements, topologies.c.name.label("topology")).join(topologies)
+_NEEDS_REPAIR = (placements.c.status == "degraded") | placements.c.stranded_on.is_not(None)
+_ONLY_UNROUTED = {
+    "summary": "Some of its traffic has no route reserved; send a failover that names nothing.",
+    "causes": [],
+    "verified": False,
+}
 
 
 @dataclass(eq=False)
@@ -27,6 +34,8 @@ class Held:
     status: str
     record: Record
     holdings: Counter[Account]
+    priority: int = 0
+    stranded_on: tuple[str, ...] = ()
 
 
 def pack_record(record: Record) -> bytes:
@@ -69,6 +78,15 @@ def ids(connection: Connection, topology_id: str, status: str | None = None) -> 
     return list(connection.scalars(query if status is None else query.where(placements.c.status == status)))
 
 
+def needing_repair(connection: Connection, topology_id: str) -> list[str]:
+    """Those that are degraded, and those with a drain that is unfinished."""
+    return list(
+        connection.scalars(
+            sa.select(placements.c.id).where(placements.c.topology_id == topology_id, _NEEDS_REPAIR)
+        )
+    )
+
+
 def holdings_of(connection: Connection, placement_ids: Collection[str]) -> dict[str, Counter[Account]]:
     found: dict[str, Counter[Account]] = defaultdict(Counter)
     for batch in batches(set(placement_ids)):
@@ -85,7 +103,11 @@ def load(connection: Connection, placement_ids: Collection[str]) -> list[Held]:
         for batch in batches(set(placement_ids))
         for row in connection.execute(placements.select().where(placements.c.id.in_(batch)))
     )
-    return sorted((Held(r.id, r.version, r.status, record_of(r), held[r.id]) for r in rows), key=lambda p: p.id)
+    found = (
+        Held(r.id, r.version, r.status, record_of(r), held[r.id], r.priority, tuple(r.stranded_on or ()))
+        for r in rows
+    )
+    return sorted(found, key=lambda placement: placement.id)
 
 
 def loads(connection: Connection, placement_id: str) -> dict[Account, tuple[int, int]]:
@@ -101,10 +123,15 @@ def loads(connection: Connection, placement_id: str) -> dict[Account, tuple[int,
 
 
 def document(connection: Connection, placement: Row) -> dict[str, Any]:
-    head = {"id": placement.id, "topology": placement.topology, "status": placement.status}
+    head = {
+        "id": placement.id,
+        "topology": placement.topology,
+        "status": placement.status,
+        "priority": placement.priority,
+    }
     return (
         head
-        | record_of(placement).document(loads(connection, placement.id))
+        | record_of(placement).document(loads(connection, placement.id), placement.stranded_on or ())
         | {"explanation": placement.explanation}
     )
 
@@ -121,18 +148,29 @@ def resting_on(connection: Connection, topology_id: str, elements: Collection[El
     }
 
 
-def down_under(site: Site, held: Collection[Account]) -> Iterator[Element]:
-    return (e for e in {e for account in held for e in elements_under(account)} if site.state(e) == "down")
+def health_columns(health: Health) -> dict[str, Any]:
+    return {"status": health.status, "stranded_on": list(health.stranded_on) or None}
 
 
 def refresh_status(connection: Connection, site: Site, placement_ids: Collection[str]) -> None:
     for placement_id, held in holdings_of(connection, placement_ids).items():
-        values = (
-            {"status": "degraded"} if any(down_under(site, held)) else {"status": "active", "explanation": None}
-        )
-        connection.execute(placements.update().where(placements.c.id == placement_id).values(values))
+        is_it, health = placements.c.id == placement_id, health_of(site, held)
+        values = health_columns(health) if health.needs_repair else health_columns(health) | {"explanation": None}
+        if health.status == "active" and _has_unrouted(connection, placement_id):
+            values |= {"status": "degraded", "explanation": _ONLY_UNROUTED}
+        connection.execute(placements.update().where(is_it).values(values))
+
+
+def _has_unrouted(connection: Connection, placement_id: str) -> bool:
+    """Only a degraded placement can, so no other's record is read."""
+    query = sa.select(placements.c.record).where(
+        placements.c.id == placement_id, placements.c.status == "degraded"
+    )
+    row = connection.execute(query).one_or_none()
+    return row is not None and bool(record_of(row).unrouted)
 
 
 def note_degraded(connection: Connection, placement_id: str, explanation: dict[str, Any]) -> None:
-    is_it = (placements.c.id == placement_id) & (placements.c.status == "degraded")
-    connection.execute(placements.update().where(is_it).values(explanation=explanation))
+    """Say why a repair or a drain did not finish, unless the placement is whole again by now."""
+    is_it = placements.c.id == placement_id
+    connection.execute(placements.update().where(is_it, _NEEDS_REPAIR).values(explanation=explanation))

@@ -10,8 +10,8 @@ from app.errors import not_found
 from app.model.arrays import NONE
 from app.model.compiling import PACKED_FORMAT, compile_fabric, unpack
 from app.model.fabric import Account, Element, Fabric
-from app.model.site import Site
-from app.schemas.topology import ServerState, Topology
+from app.model.site import RecordedState, Site
+from app.schemas.topology import Topology
 from app.store.database import Connection, Row
 from app.store.tables import expand, ledger, states, topologies, topology_documents
 
@@ -47,7 +47,7 @@ def get_topology(connection: Connection, name: str, lock: bool = False) -> Row:
     return topology
 
 
-def states_since(connection: Connection, topology_id: str, generation: int) -> dict[Element, ServerState]:
+def states_since(connection: Connection, topology_id: str, generation: int) -> dict[Element, RecordedState]:
     rows = connection.execute(
         states.select().where(states.c.topology_id == topology_id, states.c.generation > generation)
     )

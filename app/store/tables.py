@@ -95,6 +95,8 @@ placements = sa.Table(
     _required("version", sa.Integer),
     sa.Column("explanation", sa.JSON(none_as_null=True)),
     _required("record", sa.LargeBinary),
+    _required("priority", sa.BigInteger, server_default="0"),
+    sa.Column("stranded_on", sa.JSON(none_as_null=True)),  # its servers that are down, cut off or being drained
     sa.Index(None, "topology_id", "id"),
 )
 

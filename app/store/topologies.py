@@ -11,9 +11,10 @@ from app import limits
 from app.errors import Code, Fault, RackfitError
 from app.model.compiling import PACKED_FORMAT, compile_fabric, pack
 from app.model.fabric import Account, Element, Fabric, link_element
+from app.model.health import servers_cut_off_by
 from app.model.references import resolve_states
-from app.model.site import Site
-from app.schemas.topology import ServerState, StateChanges, Topology
+from app.model.site import RecordedState, Site, shown_state
+from app.schemas.topology import StateChanges, Topology
 from app.store import audit, jobs, placements
 from app.store.database import Connection, Database, Row, allow_long_pauses, insert, new_id, page, upsert
 from app.store.etags import require_match
@@ -74,10 +75,29 @@ def put(db: Database, topology: Topology, if_match: str | None) -> tuple[Row, bo
         placement_ids = placements.ids(connection, old.id)
         _refuse_conflicts(compiled.fabric, placements.load(connection, placement_ids))
         upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
-        connection.execute(states.delete().where(states.c.topology_id == old.id))
+        site = _reset_states(connection, old, Site.empty(compiled.fabric))
         _rebase_ledger(connection, old.id, compiled.fabric)
-        placements.refresh_status(connection, Site.empty(compiled.fabric), placement_ids)
+        placements.refresh_status(connection, site, placement_ids)
         return _advance(connection, old, compiled.values), False
+
+
+def _reset_states(connection: Connection, topology: Row, site: Site) -> Site:
+    """The document's states hold from now on. A drain goes on while its server stays in maintenance."""
+    drains = {
+        element: state
+        for element, state in states_since(connection, topology.id, 0).items()
+        if state == "draining" and site.state(element) == "maintenance"
+    }
+    connection.execute(states.delete().where(states.c.topology_id == topology.id))
+    _write_states(connection, topology, drains)
+    return site.with_states(drains)
+
+
+def _write_states(connection: Connection, topology: Row, changes: Mapping[Element, RecordedState]) -> None:
+    stamp = {"topology_id": topology.id, "generation": topology.generation + 1}
+    upsert(
+        connection, states, [stamp | element._asdict() | {"state": state} for element, state in changes.items()]
+    )
 
 
 def _refuse_conflicts(fabric: Fabric, stored: list[placements.Held]) -> None:
@@ -120,18 +140,15 @@ def patch(db: Database, name: str, changes: StateChanges, if_match: str | None) 
         return set_states(connection, topology, site, resolve_states(site.fabric, changes))
 
 
-def set_states(connection: Connection, topology: Row, site: Site, changes: Mapping[Element, ServerState]) -> Row:
+def set_states(connection: Connection, topology: Row, site: Site, changes: Mapping[Element, RecordedState]) -> Row:
     """The caller holds the topology's lock."""
-    changes = {element: state for element, state in changes.items() if site.state(element) != state}
+    changes = {element: state for element, state in changes.items() if not site.is_in(element, state)}
     if not changes:
         return topology
-    stamp = {"topology_id": topology.id, "generation": topology.generation + 1}
-    upsert(
-        connection, states, [stamp | element._asdict() | {"state": state} for element, state in changes.items()]
-    )
-    placements.refresh_status(
-        connection, site.with_states(changes), placements.resting_on(connection, topology.id, changes)
-    )
+    _write_states(connection, topology, changes)
+    changed = site.with_states(changes)
+    concerned = {*changes, *servers_cut_off_by(site, changes), *servers_cut_off_by(changed, changes)}
+    placements.refresh_status(connection, changed, placements.resting_on(connection, topology.id, concerned))
     return _advance(connection, topology, {"etag": new_id(), "updated_at": time.time()})
 
 
@@ -145,11 +162,11 @@ def document(connection: Connection, topology: Row) -> dict[str, Any]:
     return stored
 
 
-def _apply_states(network: str, part: dict[str, Any], changes: Mapping[Element, ServerState]) -> None:
+def _apply_states(network: str, part: dict[str, Any], changes: Mapping[Element, RecordedState]) -> None:
     for field, kind in (("servers", "server"), ("switches", "switch")):
         for item in part.get(field, []):
             if state := changes.get(Element(kind, item["name"])):
-                item["state"] = state
+                item["state"] = shown_state(state)
     links = [(link_element(network, link["from"], link["to"]), link) for link in part.get("links", [])]
     # Setting a trunk up does not revive a member that the document has down beside others that are up.
     partly_up = {trunk for trunk, link in links if link.get("state", "up") == "up"}

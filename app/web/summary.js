@@ -5,15 +5,16 @@ import { count, number, percent, rate } from "./format.js";
 import { find } from "./selection.js";
 import { figure, heading, hint, linkRow } from "./widgets.js";
 
-function figures({ capacity, free_but_cut_off: cutOff, has_san, busiest }) {
+function figures({ capacity, cut_off: cutOff, has_san, busiest }) {
   const { servers } = capacity;
   const { lan, san } = capacity.reserved_mbps;
   const share = (value) => `${percent(value / Math.max(1, servers.total))} of the servers`;
   const [link] = busiest;
+  const unavailable = `${number(servers.unavailable)} unavailable${cutOff ? `, ${number(cutOff)} of them cut off` : ""}`;
   return [
-    figure("Servers", number(servers.total), `${number(servers.unavailable)} down or in maintenance`),
+    figure("Servers", number(servers.total), unavailable),
     figure("In use", number(servers.used), share(servers.used)),
-    figure("Free", number(servers.free), cutOff ? `${number(cutOff)} of them cut off` : share(servers.free)),
+    figure("Free", number(servers.free), share(servers.free)),
     figure("Reserved on the LAN", rate(lan), has_san ? `${rate(san)} on the SAN` : "over all links"),
     figure("Busiest link", percent(link?.utilisation ?? 0), link ? `${link.from} → ${link.to}` : "every link is idle"),
   ];

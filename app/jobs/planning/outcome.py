@@ -8,6 +8,7 @@ from typing import Any
 from app.jobs.planning.moves import ordered_moves
 from app.model.demand import Demand
 from app.model.fabric import Account
+from app.model.health import down_under
 from app.model.problem import Problem
 from app.model.record import Record
 from app.model.site import Site
@@ -16,7 +17,7 @@ from app.schemas.responses import Explanation, JobStatus
 from app.solver.board import Answer
 from app.solver.bounds import floor
 from app.store.database import new_id
-from app.store.placements import Held, down_under
+from app.store.placements import Held
 
 
 @dataclass(eq=False)

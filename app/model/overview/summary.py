@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from app.model import capacity
-from app.model.fabric import NETWORKS, SLOTS, UP
+from app.model.fabric import NETWORKS, UP
 from app.model.overview.conditions import Conditions
 from app.model.site import Site
 
@@ -14,10 +14,9 @@ _LISTED_OUTAGES, _LISTED_LINKS = 12, 5
 
 def summary(site: Site) -> dict[str, Any]:
     lan, san = networks = [Conditions(site, name) for name in NETWORKS]
-    is_empty = site.left("server") == SLOTS
     return {
         "capacity": capacity.summary(site),
-        "free_but_cut_off": int((lan.is_cut_off & (site.server_states == UP) & is_empty).sum()),
+        "cut_off": int((lan.is_cut_off & (site.server_states == UP)).sum()),
         "has_san": san.network.size > san.network.server_count,
         "busiest": [capacity.link_row(site, int(link)) for link in capacity.busiest_links(site)[:_LISTED_LINKS]],
         "down": {
