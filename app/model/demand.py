@@ -191,6 +191,27 @@ class Demand:
             "san": (sum_at(io.instance, io.write, self.size), sum_at(io.instance, io.read, self.size)),
         }
 
+    @cached_property
+    def _firsts(self) -> Ints:
+        """By workload and one more, the numbers of its first instance and of its first file."""
+        owners = self.owner_of, ints(owned.owner for owned in self.files)
+        return np.column_stack([owner.searchsorted(np.arange(len(self.workloads) + 1)) for owner in owners])
+
+    def numbered(self, by_workload: Sequence[Unrouted]) -> Unrouted:
+        """What each workload leaves unrouted, in this demand's numbers."""
+        firsts = list(zip(by_workload, self._firsts, strict=False))
+        return Unrouted(
+            np.concatenate([unrouted.pairs + first[0] for unrouted, first in firsts]),
+            np.concatenate([unrouted.accesses + first for unrouted, first in firsts]),
+        )
+
+    def of_owner(self, owner: int) -> "Demand":
+        if len(self.workloads) == 1:
+            return self
+        first, stop = self._firsts[owner], self._firsts[owner + 1, 0]
+        pairs, accesses = (rows[(first[0] <= rows[:, 0]) & (rows[:, 0] < stop)] for rows in self.unrouted)
+        return Demand([self.workloads[owner]], Unrouted(pairs - first[0], accesses - first))
+
     @property
     def has_like_replicas(self) -> bool:
         """Whether the replicas of each component are sure to have the same peers and files."""

@@ -1,5 +1,6 @@
 """The one problem behind every use case: a site, a demand, where it runs now, and a budget of moves."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -33,7 +34,8 @@ class Problem:
     staying_side: int | None = 0
     max_displaced: int | None = None  # of all instances that have a home, anchored or not
     fixed: Bools | None = None  # by instance: it stays where it runs, even on a server that is down
-    was_linked: Bools | None = None  # by pair: it talked before this change, so a failure can have cut it
+    # For a change, the pairs of groups that talked before it. A failure can have cut only those.
+    former_links: Collection[tuple[int, int]] | None = None
 
     @classmethod
     def fresh(cls, site: Site, demand: Demand) -> Self:
@@ -96,8 +98,13 @@ class Problem:
     @cached_property
     def pieces(self) -> Ints:
         """By instance, a label that it shares with all that it talks to, directly or through others."""
-        linked = slice(None) if self.was_linked is None else self.was_linked
-        return connected(self.demand.size, self.demand.pairs.source[linked], self.demand.pairs.target[linked])
+        demand, (source, target, *_) = self.demand, self.demand.pairs
+        if self.former_links is not None:
+            count = len(demand.groups)
+            former = [one * count + other for link in self.former_links for one, other in (link, link[::-1])]
+            was_linked = np.isin(demand.group_of[source] * count + demand.group_of[target], former)
+            source, target = source[was_linked], target[was_linked]
+        return connected(demand.size, source, target)
 
     @cached_property
     def side_rank(self) -> Ints:

@@ -57,6 +57,10 @@ class Record:
         rows = (np.array(self.unrouted.get(name, []), np.int64).reshape(-1, 2) for name in Unrouted._fields)
         return Demand([self.workload], Unrouted(*rows))
 
+    @cached_property
+    def servers_by_instance(self) -> dict[tuple[str, str, int], str]:
+        return dict(zip(self.demand.keys, self.servers, strict=True))
+
     def layout(self, fabric: Fabric) -> Layout:
         """Every name must be in the fabric."""
         routes = {name: _numbered(fabric.networks[name], self.routes[name]) for name in NETWORKS}

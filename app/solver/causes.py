@@ -30,6 +30,11 @@ def rule_in_the_way(group: Group, rule: Rule, why: str = "", **fields: Any) -> C
     return about(group, "rule", f"the {rule} rule of {group} cannot be met{why}", rule=rule, **fields)
 
 
+def more_moves(needed: int, budget: int) -> Cause:
+    detail = f"it would fit if {plural(needed, 'running instance')} could move, not {budget}"
+    return Cause(kind="moves", detail=detail, max_moves=needed, short_by=needed - budget)
+
+
 def shortage(fabric: Fabric, account_index: int, units: int, group: Group | None = None) -> Cause:
     account, short_by = fabric.account(account_index), from_units(units)
     if account.kind in NETWORKS:

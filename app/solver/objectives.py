@@ -1,11 +1,18 @@
-"""Cost and moves in either order of priority, by solving under one budget of moves after another."""
+"""Cost and moves in either order of priority, by solving under one budget of moves after another.
+
+As an objective, moves are all that leave home. Only those that are anchored count toward `max_moves`.
+"""
 
 import time
 from dataclasses import replace
 
+import numpy as np
+
+from app.model.arrays import NONE
 from app.model.problem import Problem
-from app.solver.board import Assignment, Result
+from app.solver.board import Answer, Assignment, Result
 from app.solver.engine import Effort, minimise_cost
+from app.solver.homing import sent_home
 
 _SIDES_TRIED = 3
 _TIE_BREAK_SHARE = 0.1
@@ -13,59 +20,80 @@ _TIE_BREAK_SHARE = 0.1
 
 def solve(problem: Problem, effort: Effort, moves_first: bool = False, start: Assignment | None = None) -> Result:
     """The least cost and then the fewest moves, or the other way round."""
-    objective = _moves_then_cost if moves_first else _cost_then_moves
-    for side in range(min(problem.side_count, _SIDES_TRIED)):
-        result = objective(replace(problem, staying_side=side), effort.share(0.5), start)
-        if result.answer:
-            return result
-    return objective(replace(problem, staying_side=None) if problem.side_count else problem, effort, start)
+    if not has_choice_of_moves(problem):
+        return minimise_cost(problem, effort, start)
+    if not moves_first and not problem.side_count:
+        return _cost_then_moves(problem, effort, start)
+    fewest = fewest_moves(problem, effort.share(0.7 if moves_first else 0.5), start)
+    if not fewest.answer:
+        return fewest
+    if moves_first:
+        return cheapest_with_as_few_moves(problem, fewest.answer, effort)
+    # The moves that it takes to rejoin what is cut are free, and any further one counts.
+    rejoining = fewest.answer.evaluation.displaced - fewest.answer.evaluation.moves
+    most = None if problem.max_moves is None else rejoining + problem.max_moves
+    return _cost_then_moves(with_moves_limited(problem, most), effort, fewest.answer.assignment)
 
 
-def _may_move(problem: Problem) -> bool:
-    return problem.max_moves != 0 and bool(problem.anchored.any())
+def has_choice_of_moves(problem: Problem) -> bool:
+    return bool(problem.side_count or ((problem.home != NONE) & ~problem.pinned).any())
+
+
+def with_moves_limited(problem: Problem, displaced: int | None) -> Problem:
+    """The problem with a limit on all its moves, with instances pinned where that limit leaves no choice."""
+    if displaced != problem.least_displaced:
+        return replace(problem, staying_side=None, max_displaced=displaced)
+    largest, second = (np.bincount(problem.pieces, problem.side_rank == rank) for rank in (0, 1))
+    if ((largest == second) & (second > 0)).any():
+        return replace(problem, staying_side=None, max_moves=0, max_displaced=displaced)
+    return replace(problem, staying_side=0, max_moves=0, max_displaced=None)
 
 
 def _cost_then_moves(problem: Problem, effort: Effort, start: Assignment | None) -> Result:
-    if not _may_move(problem):
-        return minimise_cost(problem, effort, start)
     began = time.monotonic()
     result = minimise_cost(problem, effort.share(1 - _TIE_BREAK_SHARE), start)
+    if not result.answer:
+        return result
     seconds = max(time.monotonic() - began, _TIE_BREAK_SHARE * (effort.deadline - began))
-    tie_break = replace(effort, deadline=min(effort.deadline, time.monotonic() + seconds))
-    while (best := result.answer) and best.evaluation.moves and tie_break.seconds_left:
-        fewer = replace(problem, max_moves=best.evaluation.moves - 1)
-        answer = minimise_cost(fewer, tie_break.for_any_answer(), best.assignment, best.evaluation.cost + 1).answer
+    tie_break = replace(effort, deadline=min(effort.deadline, time.monotonic() + seconds)).for_any_answer()
+    best = sent_home(problem, result.answer, effort.overtime)
+    while best.evaluation.displaced > problem.least_displaced and tie_break.seconds_left:
+        fewer = with_moves_limited(problem, best.evaluation.displaced - 1)
+        answer = minimise_cost(fewer, tie_break, best.assignment, best.evaluation.cost + 1).answer
         if not answer:
             break
-        result = replace(result, answer=answer)
-    return result
+        best = sent_home(problem, answer, effort.overtime)
+    return replace(result, answer=best)
 
 
-def _moves_then_cost(problem: Problem, effort: Effort, start: Assignment | None) -> Result:
-    if not _may_move(problem):
+def cheapest_with_as_few_moves(problem: Problem, known: Answer, effort: Effort) -> Result:
+    result = minimise_cost(with_moves_limited(problem, known.evaluation.displaced), effort, known.assignment)
+    return result if result.answer else Result(known, 0)
+
+
+def fewest_moves(problem: Problem, effort: Effort, start: Assignment | None = None) -> Result:
+    """Any answer, with as few moves as can be found. Its bound says nothing, unless there is no answer.
+
+    Budgets of 0, 1, 3, 7 and so on above the least that a cut calls for are tried, and then bisected.
+    """
+    effort, least = effort.for_any_answer(), problem.least_displaced
+    if not has_choice_of_moves(problem):
         return minimise_cost(problem, effort, start)
-    fewest = fewest_moves(problem, effort.share(0.7))
-    if not fewest.answer:
-        return fewest
-    result = minimise_cost(
-        replace(problem, max_moves=fewest.answer.evaluation.moves), effort, fewest.answer.assignment
-    )
-    return result if result.answer else fewest
-
-
-def fewest_moves(problem: Problem, effort: Effort) -> Result:
-    """Any answer, with as few moves as can be found: budgets of 0, 1, 3, 7 and so on, then bisection."""
-    effort = effort.for_any_answer()
-    result = minimise_cost(replace(problem, max_moves=0), effort.share(0.3))
-    if result.answer:
+    for side in range(min(max(problem.side_count, 1), _SIDES_TRIED)):
+        result = minimise_cost(replace(problem, max_moves=0, staying_side=side), effort.share(0.25), start)
+        if result.answer:
+            break
+    else:
+        result = minimise_cost(replace(problem, staying_side=None), effort.share(0.7), start)
+    if not result.answer:
         return result
-    result = minimise_cost(problem, effort.share(0.7))
-    too_few = 0
-    while result.answer and too_few + 1 < result.answer.evaluation.moves and effort.seconds_left:
-        budget = min(2 * too_few + 1, (too_few + result.answer.evaluation.moves) // 2)
-        answer = minimise_cost(replace(problem, max_moves=budget), effort.share(0.3)).answer
-        if answer:
-            result = replace(result, answer=answer)
+    best, too_few = result.answer, least - bool(problem.side_count)  # sides may tie for the largest
+    if best.evaluation.displaced > least:
+        best = sent_home(replace(problem, staying_side=None), best, effort.deadline, at_any_cost=True)
+    while too_few + 1 < best.evaluation.displaced and effort.seconds_left:
+        budget = min(too_few + max(1, too_few - least + 1), (too_few + best.evaluation.displaced) // 2)
+        if answer := minimise_cost(with_moves_limited(problem, budget), effort.share(0.3)).answer:
+            best = answer
         else:
             too_few = budget
-    return result
+    return Result(best, 0, result.backend)

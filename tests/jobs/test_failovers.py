@@ -103,7 +103,10 @@ def test_a_drain_empties_the_server_or_leaves_the_placement_running(site):
     assert [origin for origin, _ in moves_of(drained)] == [first]
 
     assert dc.fail(servers=[second], state="maintenance")["status"] == "infeasible"
-    assert dc.read(placement) == placement_of(drained)
+    assert (dc.read(placement)["status"], servers_of(dc.read(placement))) == (
+        "active",
+        servers_of(placement_of(drained)),
+    )
     assert {row["name"] for row in dc.rows("servers") if row["state"] == "maintenance"} == {first, second}
 
 

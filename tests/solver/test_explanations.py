@@ -1,8 +1,10 @@
 import time
 
+import pytest
+
 from app.solver.board import Result
 from app.solver.explain import explain
-from tests.support.documents import application, clique, flow, racks
+from tests.support.documents import application, clique, database, flow, pair, racks, with_san
 from tests.support.solving import explained, problem_of
 
 
@@ -117,3 +119,34 @@ def test_a_time_out_claims_nothing():
 def test_a_time_out_of_a_printed_model_points_to_auto():
     explanation = explain(problem_of(racks(2), clique(2)), Result(None, 0), time.monotonic() + 60)
     assert ("formulation auto" in explanation.summary, explanation.causes) == (True, [])
+
+
+@pytest.mark.parametrize("narrow", [("r0", "core"), ("r0s0", "r0")])
+def test_when_pinned_servers_overload_a_link_the_cause_is_the_link(narrow):
+    topology = racks(2, 2)
+    next(link for link in topology["links"] if (link["from"], link["to"]) == narrow)["mbps"] = 70
+    cause = only_cause(topology, pair(100, ["r0s0"], ["r1s0"]))
+    assert (cause["kind"], cause["from"], cause["to"], cause["short_by"]) == ("link", *narrow, 30)
+
+
+def test_the_server_to_copy_is_one_that_reaches_the_files():
+    topology = with_san(racks(2), disk=100)
+    topology["san"]["links"].pop(0)
+    wanted = database() | {"components": [{"name": "db", "replicas": 2}]}
+    wanted["files"][0]["device"] = "disk"
+    assert [only_cause(topology, wanted)[field] for field in ("server", "short_by")] == ["r0s1", 1]
+
+
+def test_the_server_to_copy_is_not_in_a_dead_rack():
+    topology = racks(2, 1)
+    topology["switches"][1]["state"] = "down"
+    assert [only_cause(topology, clique(2, mbps=0))[field] for field in ("server", "short_by")] == ["r1s0", 1]
+
+
+def test_a_remedy_that_does_not_help_is_told_once_and_not_as_one(monkeypatch):
+    monkeypatch.setattr("app.solver.obstacles.counting._model_server", lambda *_: "r0s0")
+    topology = racks(1, 1)
+    topology["switches"][1]["state"] = "down"
+    explanation = explained(problem_of(topology, clique(2, mbps=0)))
+    assert [(cause.short_by, cause.server) for cause in explanation.causes] == [(1, None)]
+    assert ("no remedy was found" in explanation.summary, explanation.verified) == (True, False)

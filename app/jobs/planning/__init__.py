@@ -3,16 +3,18 @@
 import time
 
 from app.jobs.definitions import changed_workload, failed_elements, new_workload, without_removed
+from app.jobs.planning.bystanders import Bystanders
 from app.jobs.planning.failover import plan_failover
 from app.jobs.planning.outcome import Outcome
 from app.jobs.planning.placement import plan_placement
 from app.jobs.planning.rebalance import plan_rebalance
 from app.jobs.process import Plan, Task
+from app.model.health import servers_cut_off_by
 from app.model.references import require_fitting_formulation
 from app.schemas.requests import REQUESTS, ChangeRequest, FailoverRequest, PlaceRequest, RebalanceRequest
 from app.solver.board import Progress
 from app.solver.engine import Effort
-from app.store import jobs, placements
+from app.store import bystanders, jobs, placements
 from app.store.database import Database, allow_long_pauses
 from app.store.ledger import Reservation
 from app.store.sites import Basis, get_topology, load_site
@@ -31,27 +33,31 @@ def plan(db: Database, task: Task, progress: Progress) -> Plan:
             site = site.with_states(failed) if request.dry_run else site
             still_out = {element for element in failed if site.state(element) != "up"}
             ids = (
-                placements.resting_on(connection, topology.id, still_out)
+                placements.resting_on(connection, topology.id, still_out | servers_cut_off_by(site, still_out))
                 if failed
-                else placements.ids(connection, topology.id, "degraded")
+                else placements.needing_repair(connection, topology.id)
             )
+            evicted = set(request.servers) if failed else site.draining
+            others = Bystanders(bystanders.Reader(db, connection, topology.id))
         elif isinstance(request, RebalanceRequest):
             ids = placements.ids(connection, topology.id, "active")
         else:
             ids = [placements.get(connection, job.placement_id).id] if job.placement_id else []
         held = placements.load(connection, ids)
+        outranking = bystanders.outranking(connection, topology.id, held) if job.kind == "failover" else []
 
     require_fitting_formulation(site, request.options)
     effort = Effort(request.options, task.deadline, progress)
     match request:
         case PlaceRequest():
-            outcome = plan_placement(site, new_workload(site.fabric, request), effort)
+            outcome = plan_placement(site, new_workload(site.fabric, request), effort, priority=request.priority)
         case ChangeRequest():
-            outcome = plan_placement(
-                site, changed_workload(site.fabric, held[0].record, request), effort, held[0], request.max_moves
-            )
+            workload = changed_workload(site.fabric, held[0].record, request)
+            outcome = plan_placement(site, workload, effort, held[0], request.max_moves, request.priority)
         case FailoverRequest():
-            outcome = plan_failover(site, held, set(request.servers), request.max_moves, effort)
+            outcome = plan_failover(
+                site, held, evicted, request.max_moves, effort, request.partial, outranking, others
+            )
         case RebalanceRequest():
             outcome = plan_rebalance(site, held, request.max_moves, effort)
     return _to_plan(outcome, Basis.of(topology), effort, task, request.dry_run)
@@ -68,6 +74,8 @@ def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, task: Task, is_dry_
             placements.pack_record(change.record),
             change.holdings,
             {account: int(fabric.capacity[fabric.account_index(account)]) for account in change.holdings},
+            change.priority,
+            outcome.health(change),
         )
         for change in outcome.changes
         if change.id and not is_dry_run

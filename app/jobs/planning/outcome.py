@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from app.jobs.planning.moves import ordered_moves
-from app.model.demand import Demand
+from app.jobs.planning.moves import ordered_moves, with_replicas_in_their_domains
+from app.model.arrays import ints
 from app.model.fabric import Account
-from app.model.health import down_under
+from app.model.health import Health, health_of
 from app.model.problem import Problem
 from app.model.record import Record
 from app.model.site import Site
@@ -26,17 +26,25 @@ class Change:
     old: Held | None
     record: Record
     holdings: Counter[Account]
+    priority: int = 0
 
 
 def changes_of(problem: Problem, answer: Answer, olds: Sequence[Held | None], bound: int | None) -> list[Change]:
     """One for each workload. Without a bound of its own, a placement gets the floor that holds anywhere."""
-    changes = []
+    changes, fabric = [], problem.fabric
     for owner, old in enumerate(olds):
-        demand = problem.demand if len(olds) == 1 else Demand([problem.demand.workloads[owner]])
-        layout = answer.layout.of_owner(problem.fabric, problem.demand, owner)
+        demand, layout = problem.demand.of_owner(owner), answer.layout.of_owner(fabric, problem.demand, owner)
+        if old:
+            origins = ints(fabric.server(old.record.servers_by_instance.get(key, "")) for key in demand.keys)
+            layout.servers = with_replicas_in_their_domains(fabric, demand, origins, layout.servers)
         own_bound = floor(problem.site.wirings["lan"], demand) if bound is None else bound
-        record = Record.of(problem.fabric, demand, layout, own_bound)
-        changes.append(Change(old.id if old else None, old, record, layout.holdings(problem.fabric, demand)))
+        # Another partial repair might leave out more traffic, so nothing is proved of this one.
+        is_partial = not demand.unrouted.is_empty or problem.is_fixed[problem.demand.owner_of == owner].any()
+        record = Record.of(fabric, demand, layout, 0 if is_partial else own_bound)
+        holdings = layout.holdings(fabric, demand)
+        changes.append(
+            Change(old.id, old, record, holdings, old.priority) if old else Change(None, old, record, holdings)
+        )
     return changes
 
 
@@ -65,19 +73,35 @@ class Outcome:
         cost, bound = (sum(getattr(c.record, name) for c in self.changes) for name in ("cost", "lower_bound"))
         return {"hop_mbps": from_units(cost), "lower_bound": from_units(bound)} if self.changes else None
 
+    def health(self, placement: Change | Held) -> Health:
+        return health_of(self.site, placement.holdings, bool(placement.record.unrouted))
+
     def placements(self) -> list[dict[str, Any]]:
         site = after(self.site, self.changes)
 
-        def document(placement: Change | Held, why: Explanation | None) -> dict[str, Any]:
+        reasons: dict[str | None, object] = {held.id: why.model_dump() for held, why in self.unrepaired}
+
+        def document(placement: Change | Held) -> dict[str, Any]:
             loads = {
                 a: (held, int(site.remaining[site.fabric.account_index(a)]))
                 for a, held in placement.holdings.items()
             }
-            head = {"id": placement.id, "topology": site.fabric.name, "status": "degraded" if why else "active"}
-            return head | placement.record.document(loads) | {"explanation": why and why.model_dump()}
+            status, stranded_on = self.health(placement)
+            head = {
+                "id": placement.id,
+                "topology": site.fabric.name,
+                "status": status,
+                "priority": placement.priority,
+            }
+            return (
+                head | placement.record.document(loads, stranded_on) | {"explanation": reasons.get(placement.id)}
+            )
 
-        degraded = [document(held, why) for held, why in self.unrepaired if any(down_under(site, held.holdings))]
-        return [document(change, None) for change in self.changes] + degraded
+        changed = {change.id for change in self.changes}
+        return [
+            *map(document, self.changes),
+            *(document(held) for held, _ in self.unrepaired if held.id not in changed),
+        ]
 
     def moves(self) -> list[dict[str, Any]]:
         return ordered_moves(self.site, [(c.id, c.old.record if c.old else None, c.record) for c in self.changes])

@@ -23,15 +23,17 @@ def remedied(problem: Problem, causes: list[Cause]) -> Problem | None:
     for cause in causes:
         if cause.kind == "server_count" and cause.server:
             site = _with_copies(site, site.fabric.server(cause.server), int(cause.short_by or 0))
+        elif cause.max_moves:
+            problem = replace(problem, max_moves=cause.max_moves)
         elif cause not in edits:
             account = _account(cause)
             if site.fabric.account_index(account) == NONE:
                 return None
             site = site.credited({account: to_units(cause.short_by or 0)})
-    demand = (
-        Demand([_edited(workload, edits) for workload in problem.demand.workloads]) if edits else problem.demand
-    )
-    return replace(problem, site=site, demand=demand)
+    if edits:
+        demand = Demand([_edited(workload, edits) for workload in problem.demand.workloads])
+        problem = replace(problem, demand=demand)
+    return replace(problem, site=site)
 
 
 def _account(cause: Cause) -> Account:

@@ -49,11 +49,12 @@ def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
     contest = connected(source, kinds[is_crowded[kinds]], len(wanted) + classes[is_crowded[kinds]])
     for label in np.unique(contest[: len(wanted)][unmatched > 0]):
         rivals = seekers[contest[kind[seekers]] == label]
-        yield _contest(problem, rivals, int(unmatched[contest[: len(wanted)] == label].sum()))
+        yield _contest(candidates, rivals, int(unmatched[contest[: len(wanted)] == label].sum()))
 
 
-def _contest(problem: Problem, rivals: Ints, short_by: int) -> Cause:
-    groups = [problem.demand.groups[index] for index in np.unique(problem.demand.group_of[rivals])]
+def _contest(candidates: Candidates, rivals: Ints, short_by: int) -> Cause:
+    demand = candidates.problem.demand
+    groups = [demand.groups[index] for index in np.unique(demand.group_of[rivals])]
     names = ", ".join(map(str, groups[:_NAMED])) + (f" and {len(groups) - _NAMED} more" if groups[_NAMED:] else "")
     have = len(rivals) - short_by
     detail = (
@@ -67,21 +68,30 @@ def _contest(problem: Problem, rivals: Ints, short_by: int) -> Cause:
         detail,
         components=components,
         short_by=short_by,
-        server=_model_server(problem, groups),
+        server=_model_server(candidates, groups),
     )
 
 
-def _model_server(problem: Problem, groups: list[Group]) -> str | None:
-    """A server to add more of: the one that suits the most of the groups, were it free."""
+def _model_server(candidates: Candidates, groups: list[Group]) -> str | None:
+    """A server to add more of: one that would suit the most of the groups were it free, and is near the rest."""
+    problem, lan = candidates.problem, candidates.problem.site.wirings["lan"]
     fabric, everywhere = problem.fabric, np.arange(problem.fabric.server_count)
     empty = Site(fabric, problem.site.states, fabric.capacity)
-    score = sum(
+    score = ~lan.is_cut_off * sum(
         suits(fabric, group.component, everywhere)
         * has_room(empty, problem.demand, group.instances.start, everywhere)
+        * problem.reaches_devices(group.instances.start, everywhere)
         * (1 + has_bandwidth(empty, problem.demand, group.instances.start, everywhere))
         for group in groups[:_SCORED]
     )
-    return fabric.servers[int(np.argmax(score))] if np.any(score) else None
+    if not score.any():
+        return None
+    homes = problem.home[problem.home != NONE]
+    company = homes if len(homes) else candidates.servers[score[candidates.servers] > 0]
+    distance = filled(len(score), 0)
+    if len(company):
+        distance += lan.hops_from(company[np.bincount(lan.racks[company])[lan.racks[company]].argmax()])
+    return fabric.servers[int(np.lexsort((distance, -score))[0])]
 
 
 def _seats(candidates: Candidates, group: Group) -> Ints:
@@ -107,7 +117,7 @@ def too_many_replicas(candidates: Candidates) -> Iterator[Cause]:
             and options[candidates.kind[group.instances].max()] < replicas
         ):
             seats = _seats(candidates, group)
-            if seats.sum() < replicas and (server := _model_server(problem, [group])):
+            if seats.sum() < replicas and (server := _model_server(candidates, [group])):
                 each = max(1, _seats_on_empty(problem, group, server))
                 short_by = -(-(replicas - int(seats.sum())) // each)
                 detail = (

@@ -1,0 +1,47 @@
+"""The placements that a failover may move out of the way. They are read only when a repair needs them."""
+
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+import numpy as np
+
+from app import limits
+from app.model.arrays import NONE
+from app.model.fabric import SLOTS
+from app.model.problem import Problem
+from app.model.suitability import suits
+from app.store.placements import Held
+
+_MOST_INSTANCES = 10_000
+_MOST_WANTED_SERVERS = 5_000
+_MOST_WANTING_COMPONENTS = 50
+
+
+class Bystanders:
+    def __init__(self, read: Callable[[list[str]], Iterable[Held]] = lambda _: ()) -> None:
+        """`read` gives the topology's placements, first those on the named servers."""
+        self._read = read
+        self._placements: list[Held] | None = None
+        self.are_all = True  # of the topology's placements, as far as they have been asked for
+
+    def near(self, problem: Problem) -> list[Held]:
+        """All of them or, on a site too large for one search, first those on servers that the problem wants."""
+        if self._placements is None:
+            self._placements, instances, pairs = [], 0, 0
+            for held in self._read(_wanted_servers(problem)):
+                instances += len(held.record.servers)
+                pairs += len(held.record.demand.pairs.amount)
+                if self._placements and (instances > _MOST_INSTANCES or pairs > limits.TRAFFIC_PAIRS):
+                    self.are_all = False
+                    break
+                self._placements.append(held)
+        return self._placements
+
+
+def _wanted_servers(problem: Problem) -> list[str]:
+    site, demand = problem.site, problem.demand
+    taken = np.flatnonzero(site.takes_new & (site.left("server") < SLOTS))
+    is_wanted = np.zeros(len(taken), np.bool_)
+    for group in islice(np.unique(demand.group_of[problem.running == NONE]), _MOST_WANTING_COMPONENTS):
+        is_wanted |= suits(site.fabric, demand.groups[group].component, taken)
+    return [site.fabric.servers[server] for server in taken[is_wanted][:_MOST_WANTED_SERVERS]]

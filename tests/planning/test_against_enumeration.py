@@ -1,0 +1,149 @@
+"""Failovers, drains and rebalances of several placements at once, against trying everything."""
+
+import math
+import os
+from collections import Counter
+from itertools import chain, combinations, permutations
+from random import Random
+
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from app.jobs.planning.bystanders import Bystanders
+from app.jobs.planning.failover import plan_failover
+from app.jobs.planning.rebalance import plan_rebalance
+from app.model.arrays import filled, ints
+from app.model.fabric import Element, link_element
+from app.model.record import Record
+from app.solver.routing import lay_out
+from app.store.placements import Held
+from tests.support.live_tree import Instance, LiveTree
+from tests.support.solving import effort, problem_of, site_of
+
+cases = settings(max_examples=int(os.environ.get("RACKFIT_TEST_REPAIRS", 25)))
+seeds = st.integers(0, 2**32)
+
+
+class Running:
+    """A LiveTree as Rackfit holds it."""
+
+    def __init__(self, seed):
+        self.random = random = Random(seed)
+        self.tree = tree = LiveTree(random)
+        self.site, self.held, self.closed = site_of(tree.topology), [], set()
+        self.max_moves = random.choice([0, 0, 1, 2, None])
+        for owner, application in enumerate(tree.applications):
+            problem = problem_of(tree.topology, application)
+            servers = ints(problem.fabric.server(s) for i, s in tree.where.items() if i.owner == owner)
+            layout = lay_out(problem, servers, filled(0), math.inf)
+            record, holdings = (
+                make(problem.fabric, problem.demand) for make in (_recorder(layout), layout.holdings)
+            )
+            self.held.append(Held(str(owner), 1, "active", record, holdings, priority=random.randint(0, 1)))
+            self.site = self.site.credited(holdings, -1)
+
+    def close(self, state, count):
+        used = sorted(set(self.tree.where.values()))
+        self.closed = set(self.random.sample(used, min(count, len(used))))
+        self.tree.dead = self.closed if state == "down" else set()
+        self.site = self.site.with_states({Element("server", name): state for name in self.closed})
+        return {instance for instance, server in self.tree.where.items() if server in self.closed}
+
+    def cut(self, rack):
+        self.tree.cut_racks = {rack}
+        self.site = self.site.with_states({link_element("lan", rack, "core"): "down"})
+
+    def fail_over(self, is_partial=False):
+        others = Bystanders(lambda _: self.held)
+        return plan_failover(self.site, self.held, self.closed, self.max_moves, effort(), is_partial, (), others)
+
+    def after(self, outcome):
+        """Where all run afterwards, having checked the order of the moves."""
+
+        def instance(named):
+            return Instance(int(named["placement"]), named["component"], named["replica"])
+
+        moves = [(instance(m), m["to"], [*map(instance, m.get("stop", []))]) for m in outcome.moves()]
+        assert self.tree.can_follow(moves)
+        assert [m["swap"] for m in outcome.moves()] == [bool(stopped) for _, _, stopped in moves]
+        if any(stopped for _, _, stopped in moves):
+            assert not any(map(self.tree.can_follow, permutations((*move[:2], []) for move in moves)))
+        return self.tree.where | {move[0]: move[1] for move in moves}
+
+    def burden(self, where, silent=()):
+        return sum(where[i] != server for i, server in self.tree.where.items()), self.tree.cost(where, silent)
+
+
+def _recorder(layout):
+    return lambda fabric, demand: Record.of(fabric, demand, layout, 0)
+
+
+def subsets(items):
+    return [set(some) for size in range(len(items) + 1) for some in combinations(items, size)]
+
+
+@cases
+@given(seed=seeds, state=st.sampled_from(["down", "draining"]), count=st.integers(0, 2), is_cut=st.booleans())
+def test_all_are_repaired_if_they_can_be_with_the_fewest_moves_and_then_the_least_cost(seed, state, count, is_cut):
+    running = Running(seed)
+    leaving = running.close(state, count)
+    if is_cut:
+        running.cut("r0")
+    best = running.tree.best(leaving, running.closed, running.max_moves)
+    outcome = running.fail_over()
+    where = running.after(outcome)
+    if best is None:
+        assert outcome.status == ("partial" if outcome.changes else "infeasible")
+    else:
+        assert (outcome.status, running.burden(where)) == ("succeeded", best)
+
+
+@cases
+@given(seed=seeds, state=st.sampled_from(["down", "draining"]), count=st.integers(2, 3))
+def test_when_not_all_can_be_repaired_priority_and_then_age_decide(seed, state, count):
+    running = Running(seed)
+    lost = running.close(state, count)
+    order = sorted({instance.owner for instance in lost}, key=lambda owner: (-running.held[owner].priority, owner))
+    assume(order[1:])
+    for repaired in sorted(subsets(order), key=lambda some: [owner not in some for owner in order]):
+        leaving = {instance for instance in lost if instance.owner in repaired}
+        if best := running.tree.best(leaving, running.closed, running.max_moves):
+            break
+    outcome = running.fail_over()
+    assert {int(held.id) for held, _ in outcome.unrepaired} == set(order) - repaired
+    assert running.burden(running.after(outcome)) == best
+
+
+@cases
+@given(seed=seeds, state=st.sampled_from(["down", "draining"]), count=st.integers(1, 3))
+def test_a_partial_repair_moves_the_most_instances_with_the_fewest_moves(seed, state, count):
+    running = Running(seed)
+    tree, lost = running.tree, running.close(state, count)
+
+    def rank(leaving):
+        counts = Counter(running.held[instance.owner].priority for instance in leaving)
+        return counts[1], counts[0]
+
+    def silent(leaving):
+        return lost - leaving if tree.dead else ()
+
+    options = ((some, tree.best(some, running.closed, running.max_moves, silent(some))) for some in subsets(lost))
+    most, fewest = max((rank(some), -best[0]) for some, best in options if best)
+    outcome = running.fail_over(is_partial=True)
+    where = running.after(outcome)
+    moved = {instance for instance in lost if where[instance] not in running.closed}
+    moves, cost = running.burden(where, silent(moved))
+    assert (rank(moved), moves, cost < math.inf) == (most, -fewest, True)
+    assert outcome.status == ("succeeded" if moved == lost else "partial" if moved else "infeasible")
+    stranded = chain.from_iterable(placement["stranded"] for placement in outcome.placements())
+    assert len(list(stranded)) == len(lost - moved)
+
+
+@cases
+@given(seed=seeds, gap=st.sampled_from([0, 0.3]))
+def test_a_rebalance_moves_nothing_that_could_go_home_at_no_cost(seed, gap):
+    running = Running(seed)
+    where = running.after(plan_rebalance(running.site, running.held, running.max_moves, effort(gap=gap)))
+    moved = [instance for instance, server in running.tree.where.items() if where[instance] != server]
+    for some in subsets(moved)[1:] if gap == 0 else ({instance} for instance in moved):
+        assert running.tree.cost(where | {i: running.tree.where[i] for i in some}) > running.tree.cost(where)

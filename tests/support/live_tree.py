@@ -1,0 +1,147 @@
+"""Random placements that run on a small tree, and their best repair by trying everything. No code of `app`."""
+
+import math
+from collections import Counter
+from itertools import combinations, permutations, product
+from typing import NamedTuple
+
+from tests.support.documents import flow, racks
+
+
+class Instance(NamedTuple):
+    owner: int
+    component: str
+    replica: int
+
+
+class LiveTree:
+    """Racks under one core. `where` maps each instance to its server."""
+
+    def __init__(self, random):
+        shares = random.random() < 0.5
+        sizes = random.choice([(2, 2), (3, 2)] if shares else [(2, 2, 2), (3, 2, 2), (3, 3), (4, 3)])
+        self.uplink = random.choice([10, 20, 40, 1000])
+        self.topology = racks(*sizes, uplink=self.uplink, name="dc")
+        for server in self.topology["servers"]:
+            server["attributes"] = {"gpu": random.random() < 0.6, "zone": random.choice("abc")}
+            server["resources"] = {"cpu": random.randint(2, 4)}
+        self.servers = {server["name"]: server for server in self.topology["servers"]}
+        self.dead, self.cut_racks, self.where = set(), set(), None
+        while self.where is None:
+            counts = random.choice([(4,), (5,), (2, 2), (3, 2), (2, 1, 1), (2, 2, 1), (1, 1, 1, 1)])
+            self.applications = [_application(random, count, shares) for count in counts]
+            self.components = {
+                (owner, c["name"]): c for owner, app in enumerate(self.applications) for c in app["components"]
+            }
+            self.instances = [
+                Instance(*key, n) for key, c in self.components.items() for n in range(c["replicas"])
+            ]
+            self.pairs = [
+                (one, other, entry)
+                for one, other in permutations(self.instances, 2)
+                for entry in self.applications[one.owner]["traffic"]
+                if one.owner == other.owner and (entry["from"], entry["to"]) == (one.component, other.component)
+            ]
+            tries = ({i: random.choice([*self.servers]) for i in self.instances} for _ in range(200))
+            self.where = next((where for where in tries if self.cost(where) < math.inf), None)
+
+    def keeps_rules(self, where, excused=()):
+        """For those of the instances that run. The pairs in `excused` may be too far apart."""
+        used = Counter()
+        for instance, name in where.items():
+            component, server = self.components[instance[:2]], self.servers[name]
+            if component.get("requires") and not server["attributes"]["gpu"]:
+                return False
+            draws = {(name, server["resources"]["cpu"]): component.get("resources", server["resources"])["cpu"]}
+            for rule in component.get("spread", []):
+                domain = {"server": name, "switch": name[:2], "zone": server["attributes"]["zone"]}[rule["by"]]
+                draws[instance[:2], domain, rule["max"]] = 1
+            used.update(draws)
+        return all(count <= key[-1] for key, count in used.items()) and self.too_far(where) <= set(excused)
+
+    def too_far(self, where):
+        return {
+            (one, other)
+            for one, other, entry in self.pairs
+            if one in where
+            and other in where
+            and self.hops(where[one], where[other]) > entry.get("max_hops", math.inf)
+        }
+
+    def hops(self, one, other):
+        if one[:2] == other[:2]:
+            return 2 * (one != other)
+        return math.inf if {one[:2], other[:2]} & self.cut_racks else 4
+
+    def cost(self, where, silent=()):
+        """Infinite if anything is broken. The traffic of the `silent` is left out."""
+        pairs = [(a, b, entry["mbps"]) for a, b, entry in self.pairs if a not in silent and b not in silent]
+        if not self.keeps_rules(where, [pair[:2] for pair in self.pairs if {*pair[:2]} & {*silent}]):
+            return math.inf
+        loads = Counter()
+        for one, other, mbps in pairs:
+            if where[one][:2] != where[other][:2]:
+                loads.update({("out", where[one][:2]): mbps, ("in", where[other][:2]): mbps})
+        if max(loads.values(), default=0) > self.uplink:
+            return math.inf
+        return sum(mbps * self.hops(where[one], where[other]) for one, other, mbps in pairs)
+
+    def cut_pieces(self, lost):
+        """The instances that talk, directly or not, with survivors on both sides of a cut."""
+        piece = {instance: {instance} for instance in self.instances}
+        for one, other, _ in self.pairs:
+            piece |= dict.fromkeys(joined := piece[one] | piece[other], joined)
+        return {
+            instance
+            for instance, members in piece.items()
+            if any(self.hops(self.where[a], self.where[b]) == math.inf for a, b in combinations(members - lost, 2))
+        }
+
+    def best(self, leaving, closed, max_moves, silent=()):
+        """The least (moves, cost) with which the `leaving` leave, or None. The `closed` servers take nothing."""
+        free = self.cut_pieces(leaving) | leaving
+        options = [
+            [self.where[i]]
+            if self.where[i] in self.dead and i not in leaving
+            else [s for s in self.servers if s not in closed or (s == self.where[i] and i not in leaving)]
+            for i in self.instances
+        ]
+        found = []
+        for servers in product(*options):
+            where = dict(zip(self.instances, servers, strict=True))
+            moved = {instance for instance in where if where[instance] != self.where[instance]}
+            is_allowed = max_moves is None or len(moved - free) <= max_moves
+            if is_allowed and len(moved) <= min(found, default=(math.inf,))[0]:
+                found += [(len(moved), cost)] if (cost := self.cost(where, silent)) < math.inf else []
+        return min(found, default=None)
+
+    def can_follow(self, moves):
+        """Whether the rules hold after each of the moves, given as (instance, target, those stopped first)."""
+        where = {instance: server for instance, server in self.where.items() if server not in self.dead}
+        for instance, target, stopped in moves:
+            excused = self.too_far(where)
+            where = {other: server for other, server in where.items() if other not in stopped} | {instance: target}
+            if not self.keeps_rules(where, excused):
+                return False
+        return True
+
+
+def _application(random, count, shares):
+    components = []
+    while count:
+        replicas = random.randint(1, min(count, 3))
+        count -= replicas
+        component = {"name": f"c{len(components)}", "replicas": replicas}
+        if shares:
+            component["resources"] = {"cpu": random.randint(1, 2)}
+        if random.random() < 0.3:
+            component["requires"] = {"gpu": True}
+        if replicas > 1 and random.random() < 0.5:
+            component["spread"] = [{"by": random.choice(["server", "switch", "zone"]), "max": replicas - 1}]
+        components.append(component)
+    traffic = [
+        flow(one["name"], other["name"], random.choice([1, 5, 10]), **random.choice([{}] * 6 + [{"max_hops": 2}]))
+        for one, other in product(components, repeat=2)
+        if random.random() < 0.4
+    ]
+    return {"name": "app", "components": components, "traffic": traffic}
