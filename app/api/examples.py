@@ -24,5 +24,5 @@ APPLICATION: dict[str, Any] = {
 STATES = {"servers": [{"name": "s8", "state": "maintenance"}]}
 PLACE = {"topology": "dc1", "applications": ["shop"], "options": {"time_limit_s": 5}}
 CHANGE = {"scale": [{"application": "shop", "component": "web", "replicas": 4}]}
-FAILOVER = {"servers": ["s1"], "max_moves": 1}
+FAILOVER = {"servers": ["s1"], "max_moves": 1, "partial": True}
 REBALANCE = {"max_moves": 2}

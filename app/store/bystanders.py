@@ -14,7 +14,7 @@ _READ_AT_ONCE = 50
 _PLACEMENTS = tables.placements.c
 
 
-def outranking(connection: Connection, topology_id: str, affected: list[Held]) -> list[Held]:
+def load_outranking(connection: Connection, topology_id: str, affected: list[Held]) -> list[Held]:
     """The other degraded placements that have a higher priority than one of those affected."""
     if not affected:
         return []
@@ -26,7 +26,7 @@ def outranking(connection: Connection, topology_id: str, affected: list[Held]) -
     return placements.load(connection, set(connection.scalars(query)) - {held.id for held in affected})
 
 
-class Reader:
+class BystanderReader:
     """Reads a topology's placements later, leaving out any that has changed since the snapshot.
 
     The ledger has then changed too, so a refusal that rests on the gap is solved again.

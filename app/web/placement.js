@@ -67,7 +67,7 @@ function description(placement, close) {
       badge(placement.status),
       close,
     ),
-    placement.status === "degraded" && explanation(why),
+    (placement.status === "degraded" || placement.explanation) && explanation(why),
     costs(placement.cost),
     busiestLinks(placement.link_loads),
     whereabouts(placement, byId("placement").querySelector("details")?.open),

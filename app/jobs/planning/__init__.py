@@ -14,7 +14,8 @@ from app.model.references import require_fitting_formulation
 from app.schemas.requests import REQUESTS, ChangeRequest, FailoverRequest, PlaceRequest, RebalanceRequest
 from app.solver.board import Progress
 from app.solver.engine import Effort
-from app.store import bystanders, jobs, placements
+from app.store import jobs, placements
+from app.store.bystanders import BystanderReader, load_outranking
 from app.store.database import Database, allow_long_pauses
 from app.store.ledger import Reservation
 from app.store.sites import Basis, get_topology, load_site
@@ -38,13 +39,13 @@ def plan(db: Database, task: Task, progress: Progress) -> Plan:
                 else placements.needing_repair(connection, topology.id)
             )
             evicted = set(request.servers) if failed else site.draining
-            others = Bystanders(bystanders.Reader(db, connection, topology.id))
+            others = Bystanders(BystanderReader(db, connection, topology.id))
         elif isinstance(request, RebalanceRequest):
             ids = placements.ids(connection, topology.id, "active")
         else:
             ids = [placements.get(connection, job.placement_id).id] if job.placement_id else []
         held = placements.load(connection, ids)
-        outranking = bystanders.outranking(connection, topology.id, held) if job.kind == "failover" else []
+        outranking = load_outranking(connection, topology.id, held) if job.kind == "failover" else []
 
     require_fitting_formulation(site, request.options)
     effort = Effort(request.options, task.deadline, progress)
