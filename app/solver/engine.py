@@ -51,6 +51,9 @@ class Effort:
     def share(self, part: float) -> "Effort":
         return replace(self, deadline=time.monotonic() + part * self.seconds_left)
 
+    def within(self, seconds: float) -> "Effort":
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
     def for_any_answer(self) -> "Effort":
         return Effort(self.options.model_copy(update={"gap": 1}), self.deadline)
 

@@ -45,4 +45,5 @@ class BystanderReader:
             with self._db.read() as connection:
                 allow_long_pauses(connection)
                 found = placements.load(connection, ids[start : start + _READ_AT_ONCE])
+            found.sort(key=lambda held: held.id not in first)
             yield from (held for held in found if self._versions.get(held.id) == held.version)

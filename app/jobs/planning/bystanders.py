@@ -38,6 +38,19 @@ class Bystanders:
         return self._placements
 
 
+def is_site_full(problem: Problem) -> bool:
+    """Whether the open servers lack room in sum, which no moving about of other placements would change."""
+    site, demand = problem.site, problem.demand
+    needs = demand.needs[(problem.home == NONE) | site.takes_new[problem.home]]
+    whole = int((needs[:, 0] == SLOTS).sum())
+    if whole + (whole < len(needs)) > (site.takes_new & (site.left("server") > 0)).sum():
+        return True
+    return any(
+        sum(column.tolist()) > sum(site.resource_left(resource)[site.takes_new].tolist())
+        for resource, column in zip(demand.resources, needs.T[1:], strict=True)
+    )
+
+
 def _wanted_servers(problem: Problem) -> list[str]:
     site, demand = problem.site, problem.demand
     taken = np.flatnonzero(site.takes_new & (site.left("server") < SLOTS))

@@ -1,6 +1,5 @@
 """Repairs the placements that rest on something that failed or is being drained."""
 
-import time
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -16,8 +15,6 @@ from app.model.site import Site
 from app.schemas.responses import JobStatus
 from app.solver.engine import Effort
 from app.store.placements import Held
-
-_LEAST_JOINT_S = 0.3
 
 
 def plan_failover(
@@ -65,7 +62,7 @@ def plan_failover(
 
 def _repair_all(repairer: Repairer, fixes: list[Fix], effort: Effort, has_fallback: bool) -> Repair | None:
     """Placement by placement first, which is quick and usually makes the fewest moves; then all together."""
-    began, everything = time.monotonic(), frozenset(fixes)
+    everything = frozenset(fixes)
     if not has_fallback:
         return repairer.best_repair(everything, effort)
     if len(repairer.damages) == 1:
@@ -78,9 +75,6 @@ def _repair_all(repairer: Repairer, fixes: list[Fix], effort: Effort, has_fallba
         if (known := repairer.added(known, damage.whole_fixes(), share)) is None:
             known = repairer.any_repair(everything, effort.share(0.4))
             return known and repairer.best_repair(everything, effort, known)
-    if known.has_least_moves:  # only the cost can gain, and many placements together can seldom be proved
-        if all(change.record.cost == change.record.lower_bound for change in known.changes):
-            return known
-        now = time.monotonic()
-        effort = replace(effort, deadline=min(effort.deadline, now + max(_LEAST_JOINT_S, now - began)))
+    if known.has_least_moves and all(change.record.cost == change.record.lower_bound for change in known.changes):
+        return known
     return repairer.best_repair(everything, effort, known)

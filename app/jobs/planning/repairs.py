@@ -3,10 +3,11 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
-from app.jobs.planning.bystanders import Bystanders
+from app.jobs.planning.bystanders import Bystanders, is_site_full
 from app.jobs.planning.damage import Damage, Fix
 from app.jobs.planning.outcome import after
 from app.jobs.planning.repair_case import Repair, RepairCase
+from app.model.arrays import UNLIMITED
 from app.model.fabric import NETWORKS
 from app.model.problem import Problem
 from app.model.site import Site
@@ -22,6 +23,7 @@ from app.solver.objectives import (
 from app.store.placements import Held
 
 _SMALL_SITE_INSTANCES = 60  # up to here, the least cost is sought over every bystander
+_JOINT_S, _JOINT_S_EACH = 0.3, 0.02
 
 Search = Callable[[Problem, Effort, Assignment | None], Result]
 
@@ -80,6 +82,8 @@ class Repairer:
         moved_aside = [change.old for change in known.changes if change.old] if known else []
         damages = self._damages_of(fixes)
         damages += self._as_damages(moved_aside, damages)
+        if known and known.has_least_moves and damages[1:]:  # only the cost can gain, and that is seldom proved
+            effort = effort.within(_JOINT_S + _JOINT_S_EACH * len(damages))
         cases = [RepairCase.of(self.site, damages, fixes, self.max_moves)]
         if cases[0].has_dead_traffic:
             cases.insert(0, RepairCase.of(self.site, damages, fixes, self.max_moves, keeps_dead_traffic=True))
@@ -104,7 +108,7 @@ class Repairer:
             return result
         if case is narrow and self._might_gain_from_bystanders(narrow, answer):
             wide = self._with_bystanders(narrow)
-            is_sole &= wide is narrow
+            is_sole &= wide is narrow and self.bystanders.are_all
             if wide is not narrow and wide.problem.demand.size <= _SMALL_SITE_INSTANCES:
                 start = wide.assignment(narrow.servers_in(answer))
                 case, answer = _cheapest(wide, answer, start, quiet.share(0.7)) or (narrow, answer)
@@ -127,17 +131,18 @@ class Repairer:
                 return narrow, result
         elif not self._may_disturb_bystanders(narrow):
             return narrow, result
-        elif (
-            alone := _any_answer(self._without_bystanders(narrow), effort.share(0.2), None)
-        ).status == "infeasible":
-            return narrow, alone
-        if (wide := self._with_bystanders(narrow)) is narrow:
-            return narrow, result
-        fewer = result.answer and result.answer.evaluation.displaced - 1
-        wider = search(replace(wide.problem, max_displaced=fewer), effort, None)
-        if wider.answer:
-            return wide, wider
-        return narrow, result if result.answer else wider if self.bystanders.are_all else replace(wider, bound=0)
+        elif self._fails_without_bystanders(narrow, effort.share(0.2)):
+            return narrow, Result(None, UNLIMITED, "checks")
+
+        wide = self._with_bystanders(narrow) if effort.seconds_left else None
+        if wide and wide is not narrow:
+            fewer = result.answer and result.answer.evaluation.displaced - 1
+            wider = search(replace(wide.problem, max_displaced=fewer), effort, None)
+            if wider.answer:
+                return wide, wider
+            result = result if result.answer else wider
+        is_whole_site = wide and self.bystanders.are_all
+        return narrow, result if result.answer or is_whole_site else replace(result, bound=0)
 
     def _may_disturb_bystanders(self, case: RepairCase) -> bool:
         """With no moves to spend, only their routes can change, and a tree leaves those no choice."""
@@ -147,12 +152,13 @@ class Repairer:
     def _might_gain_from_bystanders(self, case: RepairCase, answer: Answer) -> bool:
         return self.max_moves != 0 and answer.evaluation.displaced > case.problem.least_displaced
 
-    def _without_bystanders(self, case: RepairCase) -> Problem:
-        """A relaxation: all that the others could give up is free."""
+    def _fails_without_bystanders(self, case: RepairCase, effort: Effort) -> bool:
+        """Whether a relaxation has no answer: one in which all that the others could give up is free."""
         fabric, remaining = self.site.fabric, case.problem.site.remaining.copy()
         for kind in NETWORKS if self.max_moves == 0 else ("server", "resource", *NETWORKS):
             remaining[fabric.accounts[kind]] = fabric.capacity[fabric.accounts[kind]]
-        return replace(case.problem, site=replace(self.site, remaining=remaining))
+        relaxed = replace(case.problem, site=replace(self.site, remaining=remaining))
+        return is_site_full(case.problem) or _any_answer(relaxed, effort, None).status == "infeasible"
 
     def _with_bystanders(self, case: RepairCase) -> RepairCase:
         others = self._as_damages(self.bystanders.near(case.problem), case.damages)

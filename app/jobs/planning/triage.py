@@ -1,10 +1,8 @@
 """Which fixes to make when not all can be made."""
 
 import math
-import time
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from itertools import chain, groupby, product
 
 from app.jobs.planning.damage import Fix
@@ -142,4 +140,4 @@ def _combinations(classes: list[list[Fix]]) -> list[frozenset[Fix]]:
 
 
 def _for_combinations(effort: Effort) -> Effort:
-    return replace(effort, deadline=time.monotonic() + min(0.6 * effort.seconds_left, _COMBINATIONS_S))
+    return effort.share(0.6).within(_COMBINATIONS_S)

@@ -1,6 +1,5 @@
 """Why a failover left placements as they were, and what would help."""
 
-import time
 from collections import Counter
 from dataclasses import replace
 
@@ -24,15 +23,11 @@ def explain_unrepaired(
     movable = Counter[Damage]() if is_partial else _movable_by_partial(repairer, repair, left, effort)
     unrepaired = []
     for index, damage in enumerate(left):
-        why = _why(repairer, repair, damage, _briefly(effort.share(1 / (len(left) - index))))
+        why = _why(repairer, repair, damage, effort.share(1 / (len(left) - index)).within(MOST_SECONDS))
         for cause in why.causes:
             cause.placement = damage.held.id
         unrepaired.append((damage.held, _with_partial_moves(why, movable[damage])))
     return unrepaired
-
-
-def _briefly(effort: Effort) -> Effort:
-    return replace(effort, deadline=min(effort.deadline, time.monotonic() + MOST_SECONDS))
 
 
 def _movable_by_partial(repairer: Repairer, repair: Repair, left: list[Damage], effort: Effort) -> Counter[Damage]:
@@ -44,7 +39,7 @@ def _movable_by_partial(repairer: Repairer, repair: Repair, left: list[Damage], 
         if fix.kind == "instance" and not (damage in mended and damage.is_lost[fix.number])
     ]
     trial = replace(repairer, refusals=dict(repairer.refusals))
-    partial = triage.greedily(trial, repair, fixes, _briefly(effort.share(0.3)))
+    partial = triage.greedily(trial, repair, fixes, effort.share(0.3).within(MOST_SECONDS))
     return Counter(fix.damage for fix in partial.fixes - repair.fixes)
 
 
@@ -53,7 +48,7 @@ def _why(repairer: Repairer, repair: Repair, damage: Damage, effort: Effort) -> 
     fixes = frozenset(fix for fix in repair.fixes if fix.damage is not damage).union(damage.whole_fixes())
     repairer.any_repair(fixes, effort.share(0.2))
     refusal = repairer.refusals.get(fixes, Result(None, 0))
-    if (budget := repairer.max_moves) is not None:
+    if (budget := repairer.max_moves) is not None and effort.seconds_left:
         unlimited = replace(repairer, max_moves=None, refusals={})
         found = unlimited.best_repair(fixes, effort.share(0.5).for_any_answer())
         if found and found.counted_moves > budget:
