@@ -1,29 +1,51 @@
 """The base of every input document, and validation that points at each fault."""
 
 import difflib
+import heapq
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError, model_validator
+from pydantic_core import CoreSchema, ErrorDetails
 
+from app import limits
 from app.errors import Code, Fault, pointer, refuse
+from app.schemas.fault_budget import FaultBudget, budgeted, errors_of, without_surplus
 
 Path = tuple[str | int, ...]
 _SUGGEST_AMONG = 2000  # comparing a name with 100,000 others would stall the answer
+_COMPARED_CHARACTERS = 300  # difflib's time grows with the square of a name's length, or worse
 
 
 class Document(BaseModel):
     model_config = ConfigDict(extra="forbid", serialize_by_alias=True, allow_inf_nan=False)
 
     @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler) -> CoreSchema:
+        """Done here, so that no list or dict of any document can be forgotten."""
+        schema = handler(source)
+        part: Any = handler.resolve_ref_schema(schema)
+        while "fields" not in part:
+            part = part["schema"]
+        for field in part["fields"].values():
+            field["schema"] = budgeted(field["schema"])
+        return schema
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_surplus_fields(cls, data: object) -> object:
+        if type(data) is dict and len(data) > limits.REPORTED_FAULTS:
+            return without_surplus(data, _fields_at(cls, ()))
+        return data
+
+    @classmethod
     def parse(cls, data: object) -> Self:
         """Validate decoded JSON or YAML, or raise a RackfitError that lists the faults."""
         try:
-            document = cls.model_validate(data)
+            document = cls.model_validate(data, context=FaultBudget())
         except ValidationError as error:
-            refuse(_fault(cls, data, item) for item in error.errors(include_url=False, include_input=False))
+            refuse(_fault(cls, data, item) for item in errors_of(error))
             raise
         refuse(document.excesses(), Code.LIMIT_EXCEEDED)
         refuse(document.faults())
@@ -43,13 +65,25 @@ class Document(BaseModel):
 
 def nearest_name(word: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:
     by_folded = {name.casefold(): name for name in islice(known, _SUGGEST_AMONG)}
-    close = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1, cutoff=cutoff)
+    word = word[:100].casefold()
+    pairs = list(dict.fromkeys(word[at : at + 2] for at in range(len(word))))[-24:]
+    likeliest = heapq.nlargest(
+        _COMPARED_CHARACTERS // max(1, len(word)),
+        by_folded,
+        key=lambda name: sum(map(name.__contains__, pairs)) - abs(len(name) - len(word)) / 2,
+    )
+    close = difflib.get_close_matches(word, likeliest, n=1, cutoff=cutoff)
     return by_folded[close[0]] if close else None
 
 
 def suggestion(word: str, known: Collection[str], cutoff: float = 0.5) -> str:
     close = nearest_name(word, known, cutoff)
     return f"; did you mean {close!r}?" if close else ""
+
+
+def shortened(text: str) -> str:
+    """An answer quotes a key several times, and one key may be most of a body."""
+    return text if len(text) <= 2 * limits.NAME_LENGTH else text[: limits.NAME_LENGTH] + "..."
 
 
 def duplicates(named: Iterable[tuple[Path, str]]) -> Iterator[Fault]:
@@ -71,6 +105,7 @@ def excess(place: str, count: float, limit: int, what: str) -> Iterator[Fault]:
 
 def _fault(model: type[Document], data: object, error: ErrorDetails) -> Fault:
     path = _path_in(data, error["loc"], error["type"] == "missing")
+    path = tuple(shortened(part) if isinstance(part, str) else part for part in path)
     match error["type"]:
         case "extra_forbidden":
             field = str(path[-1])

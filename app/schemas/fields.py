@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from app import limits
-from app.schemas.document import suggestion
+from app.schemas.document import shortened, suggestion
 from app.schemas.quantities import AS_GIVEN, NUMERAL
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff]")
@@ -58,7 +58,7 @@ def _number(value: object) -> float:
 def _range(value: dict[str, object]) -> dict[str, float]:
     for key in value:
         if key not in ("min", "max"):
-            raise ValueError(f"unknown field {key!r} in a range{suggestion(key, ('min', 'max'))}")
+            raise ValueError(f"unknown field {shortened(key)!r} in a range{suggestion(key, ('min', 'max'))}")
     ends = {key: _number(end) for key, end in value.items() if end is not None}
     if ends.get("min", -math.inf) > ends.get("max", math.inf):
         raise ValueError("min is above max")

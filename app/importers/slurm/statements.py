@@ -14,6 +14,7 @@ _INCLUDE = re.compile(r"include\s+(\S.*)", re.IGNORECASE)
 _OF_INTEREST = re.compile(r"\b(?:nodes|switches|(?:cluster|node|switch|block)name|downnodes)\s*=", re.IGNORECASE)
 _GROUP_OF_NODES = re.compile(r"\b(?:partitionname|nodeset)\s*=", re.IGNORECASE)
 _ANY_SETTING = re.compile(r"[\w.]+\s*[-+*/]?=")
+_MOST_SETTINGS = 1000
 
 
 class Statement(NamedTuple):
@@ -67,5 +68,6 @@ def _read_settings(line: str, place: Place) -> dict[str, str]:
         if key in settings:
             raise place.error(f"{quoted(setting[1])} is given twice")
         settings[key] = setting[2] or setting[3] or ""
+        place.check_limit(len(settings), _MOST_SETTINGS, "settings on one line")
         position = setting.end()
     return settings
