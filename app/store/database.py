@@ -1,7 +1,9 @@
 """Connections and transactions that behave alike on SQLite and PostgreSQL."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
@@ -11,6 +13,7 @@ import uuid_utils
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.errors import Code, RackfitError
+from app.store.postgresql import create_engine
 
 Item = TypeVar("Item")
 Connection = sa.Connection
@@ -18,7 +21,8 @@ Row = sa.Row[*tuple[Any, ...]]
 
 # Errors that pass: the server is restarting, a connection broke, or a lock was not had in time.
 UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
-_IDLE_IN_TRANSACTION_MS = 10_000  # a frozen process must not keep its locks
+_POOL_WAIT_S = 30
+_STREAMED_AT_ONCE = 20_000
 
 
 def new_id() -> str:
@@ -44,15 +48,12 @@ class Database:
     def __init__(self, url: str) -> None:
         self.url = normalise_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._closed = threading.Event()
         if self.is_sqlite:
             self.engine = sa.create_engine(self.url, connect_args={"timeout": 60}, max_overflow=45)
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:
-            # No overflow: under load, connections beyond the pool are opened and closed for each request.
-            self.engine = sa.create_engine(
-                self.url, pool_size=15, max_overflow=0, pool_pre_ping=True, connect_args={"connect_timeout": 5}
-            )
-            sa.event.listen(self.engine, "connect", _prepare_postgresql)
+            self.engine = create_engine(self.url, self._closed)
 
     @property
     def url_text(self) -> str:
@@ -61,7 +62,7 @@ class Database:
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """One consistent snapshot."""
-        with self.engine.connect() as connection:
+        with self._connect() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN")
             else:
@@ -70,28 +71,33 @@ class Database:
 
     def glance(self) -> Connection:
         """For a single statement, which needs no transaction around it."""
-        return self.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        return self._connect().execution_options(isolation_level="AUTOCOMMIT")
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """On SQLite this is the one writer; on PostgreSQL, writers take row locks."""
-        with self.engine.begin() as connection:
+        with self._connect() as connection, connection.begin():
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
     def close(self) -> None:
+        self._closed.set()
         self.engine.dispose()
+
+    def _connect(self) -> Connection:
+        deadline = time.monotonic() + _POOL_WAIT_S
+        while True:
+            try:
+                return self.engine.connect()
+            except sa.exc.TimeoutError:
+                if time.monotonic() > deadline:
+                    raise
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA foreign_keys = ON")
-
-
-def _prepare_postgresql(connection: Any, _: object) -> None:
-    connection.execute(f"SET idle_in_transaction_session_timeout = {_IDLE_IN_TRANSACTION_MS}")
-    connection.commit()
 
 
 def allow_long_pauses(connection: Connection) -> None:
@@ -114,11 +120,17 @@ def upsert(connection: Connection, table: sa.Table, rows: Sequence[dict[str, Any
         )
 
 
-def batches(items: set[Item], size: int = 5_000) -> Iterator[list[Item]]:
+def batches(items: Iterable[Item], size: int = 5_000) -> Iterator[list[Item]]:
     """Both databases limit the number of parameters in a statement."""
     rest = iter(items)
     while batch := list(islice(rest, size)):
         yield batch
+
+
+def streamed(connection: Connection, query: sa.Select[*tuple[Any, ...]]) -> Iterator[Row]:
+    """For up to millions of rows. Fetched all at once, they would leave the transaction idle for too long."""
+    with connection.execute(query, execution_options={"yield_per": _STREAMED_AT_ONCE}) as rows:
+        yield from rows
 
 
 def clock(connection: Connection) -> float:

@@ -1,4 +1,7 @@
-"""A loopback TCP proxy. To its clients, stopping and starting it is a restart of the server behind it."""
+"""A loopback TCP proxy. To its clients, stopping and starting it is a restart of the server behind it.
+
+While it `is_silent`, it neither forwards nor closes anything, like a host that has vanished.
+"""
 
 import select
 import socket
@@ -9,6 +12,7 @@ from contextlib import suppress
 class Proxy:
     def __init__(self, host, port):
         self._target, self.is_up = (host, port), True
+        self.is_silent = False
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._peers, self._closing = {}, threading.Event()
@@ -17,6 +21,9 @@ class Proxy:
 
     def _relay(self):
         while not self._closing.is_set():
+            if self.is_silent:
+                self._closing.wait(0.05)
+                continue
             for ready in select.select([self._listener, *self._peers], [], [], 0.05)[0]:
                 if ready is self._listener:
                     self._accept()
