@@ -10,6 +10,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from app.solver.cache_folder import writable
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Table = NDArray[Any]  # records, whose fields a kernel reads as attributes
 
@@ -22,7 +24,7 @@ def _cache_directory() -> Path:
     return Path(os.environ.get("RACKFIT_CACHE_DIR") or default) / digest[:16]
 
 
-numba.config.CACHE_DIR = str(_cache_directory())
+numba.config.CACHE_DIR = str(writable(_cache_directory()))
 numba.config.LOOP_VECTORIZE = False  # nothing here gains from it, and it slows compilation
 
 # Kernels allocate nothing, which lets Numba drop reference counting and its cost on every call.
