@@ -7,7 +7,6 @@ import orjson
 from fastapi import Response
 from pydantic import BaseModel
 
-from app.store import etags
 from app.store.database import Row
 
 
@@ -36,11 +35,3 @@ def summary(model: type[BaseModel], row: Row) -> dict[str, Any]:
 
 def stored(collection: str, model: type[BaseModel], row: Row, is_new: bool) -> Response:
     return json(summary(model, row), 201 if is_new else 200, etag(row.etag) | location(collection, row.name))
-
-
-def not_modified(if_none_match: str | None, value: str) -> Response | None:
-    return (
-        Response(status_code=304, headers=etag(value))
-        if if_none_match and etags.matches(if_none_match, value)
-        else None
-    )

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Response
 
 from app.api import answers, examples
-from app.api.dependencies import ApplicationName, Db, IfMatch, IfNoneMatch, Paging, body, require_same_name
+from app.api.conditions import Conditional
+from app.api.dependencies import ApplicationName, Db, Paging, body, require_same_name
 from app.api.schema import takes
 from app.schemas.application import Application
 from app.schemas.responses import Page, StoredApplication
@@ -31,10 +32,10 @@ def list_applications(db: Db, window: Paging) -> Response:
 
 
 @router.get("/{name}", tags=["Applications"], response_model=Application, responses={304: {}})
-def read_application(db: Db, name: ApplicationName, if_none_match: IfNoneMatch = None) -> Response:
+def read_application(db: Db, name: ApplicationName, conditions: Conditional) -> Response:
     with db.read() as connection:
         document, etag = applications.get(connection, name)
-    return answers.not_modified(if_none_match, etag) or answers.json(document, headers=answers.etag(etag))
+    return conditions.not_modified(etag) or answers.json(document, headers=answers.etag(etag))
 
 
 @router.put(
@@ -44,12 +45,12 @@ def read_application(db: Db, name: ApplicationName, if_none_match: IfNoneMatch =
     responses={201: {"model": StoredApplication}},
     openapi_extra=_TAKES,
 )
-def replace_application(db: Db, name: ApplicationName, application: Body, if_match: IfMatch = None) -> Response:
+def replace_application(db: Db, name: ApplicationName, application: Body, conditions: Conditional) -> Response:
     """Create or replace. Placements keep their own copy, and are not touched."""
     require_same_name(name, application.name)
-    return answers.stored("applications", StoredApplication, *applications.put(db, application, if_match))
+    return answers.stored("applications", StoredApplication, *applications.put(db, application, *conditions))
 
 
 @router.delete("/{name}", tags=["Removal"], status_code=204)
-def delete_application(db: Db, name: ApplicationName, if_match: IfMatch = None) -> None:
-    applications.delete(db, name, if_match)
+def delete_application(db: Db, name: ApplicationName, conditions: Conditional) -> None:
+    applications.delete(db, name, *conditions)

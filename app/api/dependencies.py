@@ -60,16 +60,21 @@ async def authorise(
         )
 
 
-def body(model: type[Document]) -> Any:
+@dataclass(frozen=True)
+class BodyReader:
     """The body in any format that Rackfit reads, whatever its content type, parsed off the event loop."""
 
-    async def parse(
-        request: Request, encoding: Annotated[str | None, Query(include_in_schema=False)] = None
+    model: type[Document]
+
+    async def __call__(
+        self, request: Request, encoding: Annotated[str | None, Query(include_in_schema=False)] = None
     ) -> Document:
         data = await request.body()
-        return await run_in_threadpool(lambda: model.parse(read_document(data, encoding)))
+        return await run_in_threadpool(lambda: self.model.parse(read_document(data, encoding)))
 
-    return Depends(parse)
+
+def body(model: type[Document]) -> Any:
+    return Depends(BodyReader(model))
 
 
 def require_same_name(in_url: str, in_body: str) -> None:
@@ -83,8 +88,6 @@ TopologyName = Annotated[Text, Path(openapi_examples={"example": {"value": TOPOL
 ApplicationName = Annotated[Text, Path(openapi_examples={"example": {"value": APPLICATION["name"]}})]
 PlacementId = Annotated[Text, Path(alias="id", description="From `placements` in the job that made it.")]
 JobId = Annotated[Text, Path(alias="id", description="From the answer to the request that started it.")]
-IfMatch = Annotated[str | None, Header(description="Act only if the ETag is still this one.")]
-IfNoneMatch = Annotated[str | None, Header(description="Answer 304 if the ETag is still this one.")]
 
 
 async def _origin(

@@ -76,7 +76,8 @@ class Guard:
                         Code.INTERNAL_ERROR, f"The log has the cause under request {request_id}."
                     )
                     await problems.response(failure)(scope, receive, send_with_id)
-            write = log.debug if scope["method"] == "GET" and status < 400 else log.info  # polls would flood it
+            is_poll = scope["method"] in ("GET", "HEAD") and status < 400
+            write = log.debug if is_poll else log.info  # polls would flood it
             write(
                 "request",
                 method=scope["method"],

@@ -1,6 +1,6 @@
 """Puts the API together."""
 
-from fastapi import Depends, FastAPI
+from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
@@ -17,8 +17,9 @@ from app.api import (
     service,
     topologies,
 )
-from app.api.dependencies import authorise
 from app.api.guard import Guard
+from app.api.head import HeadAsGet
+from app.api.parameters import GUARDED
 from app.jobs.queue import Queue
 from app.jobs.submission import Desk
 from app.settings import Settings
@@ -46,10 +47,11 @@ def create_api(db: Database, settings: Settings) -> FastAPI:
     api.state.settings, api.state.is_closing = settings, False
     api.state.desk = Desk(db, Queue(db), settings.max_queued_jobs)
     for module in (requests, placements, applications, topologies, jobs, capacity, imports):
-        api.include_router(module.router, dependencies=[Depends(authorise)])
+        api.include_router(module.router, dependencies=GUARDED)
     api.include_router(service.router)
     api.include_router(overview.router)
     problems.install(api)
+    api.add_middleware(HeadAsGet)
     api.add_middleware(Guard, settings=settings)
     described = schema.describe(api)
     api.openapi = lambda: described  # type: ignore[method-assign]

@@ -9,16 +9,18 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from app.model import capacity
+from app.schemas.responses import ServerCounts
 from app.store import jobs, placements, tallies, topologies, workers
-from app.store.database import Connection, Database
-from app.store.sites import load_site
+from app.store.database import Connection, Database, Row
+from app.store.sites import Basis, load_site
 
 _HISTOGRAMS = {
     "queue_wait_seconds": "From a job's acceptance to its start.",
     "solve_seconds": "From a job's start to its end.",
     "gap_ratio": "(cost - bound) / cost of each job's answer.",
 }
-_MOST_TOPOLOGIES = 1000
+# Kept from scrape to scrape, so that each loads only the topologies that have changed.
+_uses: dict[Basis, tuple[ServerCounts, float]] = {}
 
 
 @dataclass(eq=False)
@@ -61,16 +63,25 @@ def _topology_metrics(connection: Connection) -> Iterator[Metric]:
         "rackfit_link_utilisation_max_ratio", "The reserved share of the most loaded link.", labels=["topology"]
     )
     held = GaugeMetricFamily("rackfit_placements", "Placements by status.", labels=["topology", "status"])
-    for topology in topologies.listed(connection, None, _MOST_TOPOLOGIES):
-        site = load_site(connection, topology)
-        counts = capacity.summary(site).servers
-        for use, count in counts.model_dump(exclude={"total"}).items():
-            servers.add_metric([topology.name, use], count)
-        used.add_metric([topology.name], counts.used / max(1, counts.used + counts.free))
-        links = capacity.busiest_links(site)
-        busiest.add_metric(
-            [topology.name], capacity.link_row(site, int(links[0])).utilisation if len(links) else 0
-        )
+    counts, rows = placements.counts(connection), topologies.every(connection)
+    for topology in rows:
+        use, utilisation = _use_of(connection, topology)
+        for name, count in use.model_dump(exclude={"total"}).items():
+            servers.add_metric([topology.name, name], count)
+        used.add_metric([topology.name], use.used / max(1, use.used + use.free))
+        busiest.add_metric([topology.name], utilisation)
         for status in ("active", "degraded"):
-            held.add_metric([topology.name, status], len(placements.ids(connection, topology.id, status)))
+            held.add_metric([topology.name, status], counts[topology.id, status])
+    for outdated in set(_uses).difference(map(Basis.of, rows)):
+        _uses.pop(outdated, None)
     yield from (servers, used, busiest, held)
+
+
+def _use_of(connection: Connection, topology: Row) -> tuple[ServerCounts, float]:
+    """Its servers by use, and the utilisation of its most loaded link."""
+    if (use := _uses.get(Basis.of(topology))) is None:
+        site = load_site(connection, topology)
+        links = capacity.busiest_links(site)
+        utilisation = capacity.link_row(site, int(links[0])).utilisation if len(links) else 0
+        use = _uses[Basis.of(topology)] = capacity.summary(site).servers, utilisation
+    return use

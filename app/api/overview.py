@@ -3,12 +3,13 @@
 from importlib.resources import files
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from app import limits
 from app.api import answers
 from app.api.capacity import CurrentSite
-from app.api.dependencies import Db, Text, TopologyName, authorise
+from app.api.dependencies import Db, Text, TopologyName
+from app.api.parameters import GUARDED
 from app.errors import not_found
 from app.model.fabric import Element
 from app.model.overview.conditions import Conditions
@@ -22,7 +23,6 @@ from app.store.database import Row
 from app.store.sites import Basis, get_topology, load_site
 
 router = APIRouter(include_in_schema=False)
-_NEEDS_TOKEN = [Depends(authorise)]
 
 _FILES = {file.name: file for file in (files("app") / "web").iterdir()}
 _MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -49,28 +49,29 @@ def read_page_file(name: str) -> Response:
     return Response(_FILES[name].read_bytes(), headers=_HEADERS, media_type=media_type)
 
 
-@router.get("/overview/topologies", dependencies=_NEEDS_TOKEN)
+@router.get("/overview/topologies", dependencies=GUARDED)
 def list_topology_versions(db: Db) -> Response:
     """The page polls this, and reads the rest again only when a version has changed."""
     with db.read() as connection:
+        counts = placements.counts(connection)
         return answers.json(
             [
                 {
                     "name": row.name,
                     "version": "-".join(map(str, Basis.of(row))),
-                    "degraded": len(placements.ids(connection, row.id, "degraded")),
+                    "degraded": counts[row.id, "degraded"],
                 }
-                for row in topologies.listed(connection, None, limits.PAGE_SIZE)
+                for row in topologies.every(connection)
             ]
         )
 
 
-@router.get("/overview/topologies/{name}", dependencies=_NEEDS_TOKEN)
+@router.get("/overview/topologies/{name}", dependencies=GUARDED)
 def read_summary(site: CurrentSite) -> Response:
     return answers.json(summary(site))
 
 
-@router.get("/overview/topologies/{name}/drawing", dependencies=_NEEDS_TOKEN)
+@router.get("/overview/topologies/{name}/drawing", dependencies=GUARDED)
 def read_drawing(
     db: Db,
     name: TopologyName,
@@ -86,7 +87,7 @@ def read_drawing(
     return answers.json(Drawing(Conditions(site, network, highlighted), Wishes(opened, shut, find)).document())
 
 
-@router.get("/overview/topologies/{name}/placements", dependencies=_NEEDS_TOKEN)
+@router.get("/overview/topologies/{name}/placements", dependencies=GUARDED)
 def list_brief_placements(
     db: Db,
     name: TopologyName,

@@ -5,6 +5,7 @@ from typing import Literal
 from fastapi import APIRouter, Response
 
 from app.api import answers
+from app.api.conditions import Conditional
 from app.api.dependencies import Db, Paging, PlacementId, Text
 from app.model.capacity import headroom
 from app.model.paths import flows
@@ -26,10 +27,16 @@ def list_placements(
         )
 
 
-@router.get("/{id}", tags=["Placements"], response_model=Placement)
-def read_placement(db: Db, placement_id: PlacementId) -> Response:
+@router.get("/{id}", tags=["Placements"], response_model=Placement, responses={304: {}})
+def read_placement(db: Db, placement_id: PlacementId, conditions: Conditional) -> Response:
+    """Its ETag guards a change or a release, and a neighbour's reservation does not fail that."""
     with db.read() as connection:
-        return answers.json(placements.document(connection, placements.get(connection, placement_id)))
+        placement, loads = placements.get(connection, placement_id), placements.loads(connection, placement_id)
+        etag = placements.etag(placement, loads)
+        unchanged = conditions.not_modified(etag)
+        return unchanged or answers.json(
+            placements.document(connection, placement, loads), 200, answers.etag(etag)
+        )
 
 
 @router.get("/{id}/routes", tags=["Placements"], response_model=Page[Flow])
@@ -48,6 +55,6 @@ def read_placement_headroom(db: Db, placement_id: PlacementId) -> Response:
 
 
 @router.delete("/{id}", tags=["Removal"], status_code=204)
-def release_placement(db: Db, placement_id: PlacementId) -> None:
+def release_placement(db: Db, placement_id: PlacementId, conditions: Conditional) -> None:
     """Give back all that it holds, and cancel any change to it."""
-    ledger.release(db, placement_id)
+    ledger.release(db, placement_id, *conditions)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Response
 
 from app.api import answers, examples
+from app.api.conditions import Conditional
 from app.api.dependencies import JobDesk, PlacementId, RequestOrigin, TopologyName, body
 from app.api.schema import takes
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest, RebalanceRequest
@@ -35,9 +36,10 @@ def change(
     placement_id: PlacementId,
     request: Annotated[ChangeRequest, body(ChangeRequest)],
     origin: RequestOrigin,
+    conditions: Conditional,
 ) -> Response:
     """Grow, shrink or redefine a placement: the least cost, then the fewest moves."""
-    return _accepted(desk.submit(request, placement_id, origin))
+    return _accepted(desk.submit(request, placement_id, origin, *conditions))
 
 
 @router.post("/topologies/{name}/failovers", **_starts_job("Run time", FailoverRequest, examples.FAILOVER))

@@ -1,10 +1,11 @@
 """Health and metrics."""
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from app.api.dependencies import Db, authorise
+from app.api.dependencies import Db
 from app.api.metrics import StoreCollector
+from app.api.parameters import GUARDED, OPEN
 from app.errors import Code, RackfitError
 from app.schemas.responses import Health
 from app.store import workers
@@ -12,12 +13,12 @@ from app.store import workers
 router = APIRouter(tags=["Service"])
 
 
-@router.get("/healthz")
+@router.get("/healthz", dependencies=OPEN)
 async def check_liveness() -> Health:
     return Health()
 
 
-@router.get("/readyz")
+@router.get("/readyz", dependencies=OPEN)
 def check_readiness(request: Request, db: Db) -> Health:
     """200 once the database answers and a worker is ready to solve."""
     with db.read() as connection:
@@ -28,7 +29,7 @@ def check_readiness(request: Request, db: Db) -> Health:
 
 @router.get(
     "/metrics",
-    dependencies=[Depends(authorise)],
+    dependencies=GUARDED,
     response_class=Response,
     responses={200: {"content": {"text/plain": {}}}},
 )

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Response
 
 from app.api import answers, examples
-from app.api.dependencies import Db, IfMatch, IfNoneMatch, Paging, TopologyName, body, require_same_name
+from app.api.conditions import Conditional
+from app.api.dependencies import Db, Paging, TopologyName, body, require_same_name
 from app.api.schema import takes
 from app.schemas.responses import Page, StoredTopology
 from app.schemas.topology import StateChanges, Topology
@@ -30,11 +31,11 @@ def list_topologies(db: Db, window: Paging) -> Response:
 
 
 @router.get("/{name}", tags=["Topologies"], response_model=Topology, responses={304: {}})
-def read_topology(db: Db, name: TopologyName, if_none_match: IfNoneMatch = None) -> Response:
+def read_topology(db: Db, name: TopologyName, conditions: Conditional) -> Response:
     """The document as it was stored, with the current states."""
     with db.read() as connection:
         row = get_topology(connection, name)
-        unchanged = answers.not_modified(if_none_match, row.etag)
+        unchanged = conditions.not_modified(row.etag)
         return unchanged or answers.json(topologies.document(connection, row), headers=answers.etag(row.etag))
 
 
@@ -45,10 +46,10 @@ def read_topology(db: Db, name: TopologyName, if_none_match: IfNoneMatch = None)
     responses={201: {"model": StoredTopology}},
     openapi_extra=_TAKES,
 )
-def replace_topology(db: Db, name: TopologyName, topology: Body, if_match: IfMatch = None) -> Response:
+def replace_topology(db: Db, name: TopologyName, topology: Body, conditions: Conditional) -> Response:
     """Create or replace, states included. An edit that would undercut a reservation is a 409."""
     require_same_name(name, topology.name)
-    return answers.stored("topologies", StoredTopology, *topologies.put(db, topology, if_match))
+    return answers.stored("topologies", StoredTopology, *topologies.put(db, topology, *conditions))
 
 
 @router.patch(
@@ -58,15 +59,15 @@ def replace_topology(db: Db, name: TopologyName, topology: Body, if_match: IfMat
     openapi_extra=takes(StateChanges, examples.STATES),
 )
 def set_states(
-    db: Db, name: TopologyName, changes: Annotated[StateChanges, body(StateChanges)], if_match: IfMatch = None
+    db: Db, name: TopologyName, changes: Annotated[StateChanges, body(StateChanges)], conditions: Conditional
 ) -> Response:
     """Set states and move nothing. A placement that rests on something down becomes degraded."""
     return answers.stored(
-        "topologies", StoredTopology, topologies.patch(db, name, changes, if_match), is_new=False
+        "topologies", StoredTopology, topologies.patch(db, name, changes, *conditions), is_new=False
     )
 
 
 @router.delete("/{name}", tags=["Removal"], status_code=204)
-def delete_topology(db: Db, name: TopologyName, if_match: IfMatch = None) -> None:
+def delete_topology(db: Db, name: TopologyName, conditions: Conditional) -> None:
     """A 409 while it has placements or unfinished jobs."""
-    topologies.delete(db, name, if_match)
+    topologies.delete(db, name, *conditions)

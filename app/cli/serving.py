@@ -91,11 +91,13 @@ def worker(database: DatabaseUrl = None, follow_stdin: Annotated[bool, typer.Opt
     from app.jobs.worker import Worker
 
     settings = _settings(database_url=database)
+    exit_code = 1
     try:
         Worker(_migrated(settings), settings, stopping).run()
+        exit_code = 0
     finally:
         # The queue's threads wait without end for a database that is down, and Python would wait for them.
-        last_resort = threading.Timer(2, os._exit, [0 if stopping.is_set() else 1])
+        last_resort = threading.Timer(2, os._exit, [exit_code])
         last_resort.daemon = True
         last_resort.start()
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,6 +12,8 @@ import structlog
 
 log = structlog.get_logger(__name__)
 _STOP_WAIT_S = 10
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 10.0
+_SHORT_LIFE_S = 60
 
 
 @contextmanager
@@ -32,7 +35,9 @@ def _keep_running(database_url: str, stopping: threading.Event) -> None:
     # -P keeps a folder named app in the current directory from being imported in place of Rackfit.
     command = [sys.executable, "-P", "-m", "app", "worker", "--follow-stdin"]
     environment = os.environ | {"RACKFIT_DATABASE_URL": database_url}
+    pause_s = _FIRST_PAUSE_S
     while not stopping.is_set():
+        began = time.monotonic()
         # In a session of its own it does not get the terminal's Ctrl-C, which would look like a crash.
         with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True) as worker:
             while worker.poll() is None and not stopping.wait(0.2):
@@ -41,5 +46,8 @@ def _keep_running(database_url: str, stopping: threading.Event) -> None:
                 worker.communicate(timeout=_STOP_WAIT_S)
             except subprocess.TimeoutExpired:
                 worker.kill()
-        if not stopping.wait(0.5):
+        # One that gives up at once will do so again, and each start costs seconds of a core.
+        keeps_failing = worker.returncode > 0 and time.monotonic() < began + _SHORT_LIFE_S
+        pause_s = min(2 * pause_s, _LONGEST_PAUSE_S) if keeps_failing else _FIRST_PAUSE_S
+        if not stopping.wait(pause_s):
             log.error("a worker exited, and is being replaced", exit_code=worker.returncode)

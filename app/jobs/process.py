@@ -1,7 +1,6 @@
 """The solver process, seen from the worker: it is reused from job to job, and replaced when it must be killed."""
 
 import threading
-from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, NamedTuple
@@ -40,26 +39,32 @@ class Reply(NamedTuple):
 
 
 class SolverDiedError(Exception):
-    pass
+    """Its text is the cause, where one is known."""
 
 
 def _enter_child(pipe: Any, database_url: str, log_level: str) -> None:
-    from app.jobs.child import serve  # the worker itself never loads the solvers
+    try:
+        from app.jobs.child import serve  # the worker itself never loads the solvers
 
-    serve(pipe, database_url, log_level)
+        serve(pipe, database_url, log_level)
+    except Exception as error:
+        pipe.send(SolverDiedError(f"{type(error).__name__}: {error}"))
+        raise
 
 
 class SolverProcess:
     def __init__(self, database_url: str, log_level: str) -> None:
         self._arguments = database_url, log_level
         self._process: BaseProcess | None = None
-        self._pipe: Connection[Task, Update | Reply | None]
+        self._pipe: Connection[Task, Update | Reply | SolverDiedError | None]
         self._starting: threading.Thread | None = None
         self._is_ready = False
+        self._failure = ""
 
     def is_ready(self, wait_s: float) -> bool:
         """Start the process if there is none, and wait a while for it to load the solvers."""
-        if self._starting is None and (self._process is None or not self._process.is_alive()):
+        # One that died before it was ready is not replaced here, or nobody would hear of the failure.
+        if self._starting is None and (self._process is None or (self._is_ready and not self._process.is_alive())):
             # The fork server's first answer waits for the kernels to compile, and the worker must stay stoppable.
             self._starting = threading.Thread(target=self._start, daemon=True)
             self._starting.start()
@@ -69,7 +74,7 @@ class SolverProcess:
                 return False
             self._starting = None
         if self._process is None:
-            raise SolverDiedError
+            raise SolverDiedError(self._failure)
         if not self._is_ready and self._pipe.poll(wait_s):
             self.receive(0)
             self._is_ready = True
@@ -77,14 +82,19 @@ class SolverProcess:
 
     def _start(self) -> None:
         self.kill()
-        context = solver_context()
-        self._pipe, theirs = context.Pipe()
-        process = context.Process(
-            target=_enter_child, args=(theirs, *self._arguments), name="rackfit-solver", daemon=True
-        )
-        with theirs, suppress(EOFError, OSError):  # the fork server died
-            process.start()
+        try:
+            context = solver_context()
+            self._pipe, theirs = context.Pipe()
+            process = context.Process(
+                target=_enter_child, args=(theirs, *self._arguments), name="rackfit-solver", daemon=True
+            )
+            with theirs:
+                process.start()
             self._process = process
+        except FileNotFoundError as error:
+            self._failure = f"the fork server's socket is gone; was the temporary folder cleaned? ({error})"
+        except (EOFError, OSError) as error:
+            self._failure = f"the fork server failed ({type(error).__name__}: {error})"
 
     def send(self, task: Task) -> None:
         try:
@@ -94,10 +104,13 @@ class SolverProcess:
 
     def receive(self, wait_s: float) -> Update | Reply | None:
         try:
-            return self._pipe.recv() if self._pipe.poll(wait_s) else None
-        except (EOFError, OSError) as error:
+            message = self._pipe.recv() if self._pipe.poll(wait_s) else None
+        except (EOFError, OSError):
+            message = SolverDiedError("it ended without a word, as when it is killed or runs out of memory")
+        if isinstance(message, SolverDiedError):
             self.kill()
-            raise SolverDiedError from error
+            raise message
+        return message
 
     def kill(self) -> None:
         if self._process is not None:

@@ -43,7 +43,7 @@ class Queue:
             "workflow_id": ticket or job.ticket,
             "app_version": _VERSION,
             "queue_partition_key": job.topology,
-            "priority": _FAILOVER if job.kind == "failover" else _RESUMED if ticket else _ORDINARY,
+            "priority": _FAILOVER if jobs.is_urgent(job.kind, job.dry_run) else _RESUMED if ticket else _ORDINARY,
             "serialization_type": WorkflowSerializationFormat.PORTABLE,
         }
         self._client.enqueue_in_transaction(connection, options, job.id)

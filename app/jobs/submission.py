@@ -16,7 +16,7 @@ from app.model.references import require_fitting_formulation
 from app.schemas.application import Application
 from app.schemas.document import excess
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest
-from app.store import applications, jobs, placements, topologies
+from app.store import applications, etags, jobs, placements, topologies
 from app.store.database import Connection, Database, Row, allow_long_pauses, new_id
 from app.store.sites import find_topology, get_topology, load_site
 from app.store.tables import compress
@@ -35,8 +35,15 @@ class Desk:
     queue: Queue
     max_queued_jobs: int
 
-    def submit(self, request: JobRequest, target: str, origin: Origin) -> Row:
-        """`target` is the placement of a change, and otherwise the topology."""
+    def submit(
+        self,
+        request: JobRequest,
+        target: str,
+        origin: Origin,
+        if_match: str | None = None,
+        if_none_match: str | None = None,
+    ) -> Row:
+        """`target` is the placement of a change, which the conditions are about, and otherwise the topology."""
         body = orjson.dumps(
             [request.kind, target, request.model_dump(exclude_defaults=True)], option=orjson.OPT_SORT_KEYS
         )
@@ -44,7 +51,8 @@ class Desk:
         if earlier := self._earlier(origin, fingerprint):
             return earlier
         try:
-            job = self._accept(request, target, origin, fingerprint)
+            tag = self._required_tag(target, if_match, if_none_match)
+            job = self._accept(request, target, origin, fingerprint, tag)
         except (sa.exc.IntegrityError, RackfitError):
             if earlier := self._earlier(origin, fingerprint):  # a request with the same key got in first
                 return earlier
@@ -52,7 +60,16 @@ class Desk:
         log.info("job accepted", job_id=job.id, kind=job.kind, topology=job.topology)
         return job
 
-    def _accept(self, request: JobRequest, target: str, origin: Origin, fingerprint: str) -> Row:
+    def _required_tag(self, placement_id: str, if_match: str | None, if_none_match: str | None) -> str | None:
+        """The tag that the placement has now, if it must still have it when the change takes effect."""
+        if if_match is None and if_none_match is None:
+            return None
+        with self.db.read() as connection:
+            tag = placements.own_tag(placements.get(connection, placement_id))
+        etags.require_match(if_match, tag, if_none_match)
+        return None if if_match is None or etags.is_any(if_match) else tag
+
+    def _accept(self, request: JobRequest, target: str, origin: Origin, fingerprint: str, tag: str | None) -> Row:
         with self.db.read() as connection:
             allow_long_pauses(connection)
             topology = _check(connection, request, target)
@@ -62,6 +79,7 @@ class Desk:
             "kind": request.kind,
             "topology": topology,
             "placement_id": target if isinstance(request, ChangeRequest) else None,
+            "placement_tag": tag,
             "dry_run": request.dry_run,
             "time_limit_s": request.options.time_limit_s,
             "fingerprint": fingerprint,
@@ -89,7 +107,8 @@ class Desk:
 
     def _require_room(self, connection: Connection, request: JobRequest) -> None:
         """A queue full of other work never keeps a failure from being recorded."""
-        filters = {"kind": request.kind} if isinstance(request, FailoverRequest) else {}
+        is_urgent = jobs.is_urgent(request.kind, request.dry_run)
+        filters: dict[str, str | bool] = {"kind": request.kind, "dry_run": False} if is_urgent else {}
         if jobs.count_open(connection, status="queued", **filters) >= self.max_queued_jobs:
             raise RackfitError(
                 Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."

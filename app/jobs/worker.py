@@ -9,6 +9,7 @@ from contextlib import suppress
 import psutil
 import structlog
 
+from app.errors import Code, RackfitError
 from app.jobs import queue
 from app.jobs.process import SolverProcess
 from app.jobs.runner import Runner
@@ -33,9 +34,13 @@ class Worker:
 
     def run(self) -> None:
         """Until `stopping` is set. A job that is being solved then goes back to the queue."""
-        if not self.runner.wait_for_solver():
-            self.solver.kill()
-            return
+        if self.runner.wait_for_solver():
+            self._work()
+        self.solver.kill()
+        if self.runner.failure:
+            raise RackfitError(Code.UNAVAILABLE, self.runner.failure)
+
+    def _work(self) -> None:
         self.queue.declare()
         with self.db.write() as connection:
             others = workers.alive(connection, self.settings.worker_timeout_s)
@@ -66,6 +71,7 @@ class Worker:
         trusts_silence_from, next_purge = 0.0, 0.0
         while not self.stopping.is_set():
             next_beat = time.monotonic() + min(1, timeout_s / 5)
+            self.runner.tend_idle_solver()
             try:
                 with self.db.write() as connection:
                     workers.beat(connection, self.identity)

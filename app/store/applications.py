@@ -44,16 +44,19 @@ def create(db: Database, application: Application) -> Row:
     return row
 
 
-def put(db: Database, application: Application, if_match: str | None) -> tuple[Row, bool]:
+def put(
+    db: Database, application: Application, if_match: str | None, if_none_match: str | None = None
+) -> tuple[Row, bool]:
     """The stored summary, and whether it is new."""
     values = _values(application)
     with db.write() as connection:
-        if if_match is None and (row := _insert(connection, values)):
-            return row, True
-        old = _summary(connection, application.name)
-        require_match(if_match, old.etag if old else None)
+        while (old := _summary(connection, application.name)) is None:
+            require_match(if_match, None)
+            if row := _insert(connection, values):  # or another request created it first
+                return row, True
+        require_match(if_match, old.etag, if_none_match)
         upsert(connection, applications, [values])
-        return connection.execute(_SUMMARY.where(applications.c.name == application.name)).one(), old is None
+        return connection.execute(_SUMMARY.where(applications.c.name == application.name)).one(), False
 
 
 def get(connection: Connection, name: str) -> tuple[dict[str, Any], str]:
@@ -77,10 +80,10 @@ def listed(connection: Connection, after: str | None, limit: int) -> Sequence[Ro
     return page(connection, _SUMMARY, applications.c.name, after, limit)
 
 
-def delete(db: Database, name: str, if_match: str | None) -> None:
+def delete(db: Database, name: str, if_match: str | None, if_none_match: str | None = None) -> None:
     with db.write() as connection:
         old = _summary(connection, name)
         if old is None:
             raise not_found("application", name)
-        require_match(if_match, old.etag)
+        require_match(if_match, old.etag, if_none_match)
         connection.execute(applications.delete().where(applications.c.name == name))

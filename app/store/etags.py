@@ -1,13 +1,45 @@
-"""Conditional requests."""
+"""The preconditions of RFC 9110, section 13.
+
+A tag may have two parts, `OWN.AROUND`: the state of the thing itself, and what its document shows of its
+surroundings. Only `is_cached` compares the second.
+"""
+
+import re
+from collections.abc import Iterator
 
 from app.errors import Code, RackfitError
 
-
-def matches(header: str, etag: str) -> bool:
-    return any(tag.strip().removeprefix("W/").strip('"') in ("*", etag) for tag in header.split(","))
+_TAG = re.compile(r'(W/)?(?:"([^"]*)"|([^\s,]+))')  # shells strip the quotes, so a bare tag counts too
 
 
-def require_match(if_match: str | None, etag: str | None) -> None:
+def _names(header: str, is_strong: bool) -> Iterator[str | None]:
+    """Each tag in the header, and None for `*`."""
+    for weak, quoted, bare in _TAG.findall(header):
+        if not (weak and is_strong):
+            yield None if bare == "*" else quoted or bare
+
+
+def _names_own(header: str, own: str, is_strong: bool) -> bool:
+    return any(tag is None or tag.partition(".")[0] == own for tag in _names(header, is_strong))
+
+
+def is_cached(if_none_match: str | None, etag: str) -> bool:
+    """Whether a reader already has this very document."""
+    return any(tag in (None, etag) for tag in _names(if_none_match or "", is_strong=False))
+
+
+def is_any(header: str) -> bool:
+    return None in _names(header, is_strong=True)
+
+
+def require_match(if_match: str | None, etag: str | None, if_none_match: str | None = None) -> None:
     """`etag` is None for a document that does not exist."""
-    if if_match is not None and (etag is None or not matches(if_match, etag)):
-        raise RackfitError(Code.PRECONDITION_FAILED, "If-Match does not name the current ETag; read it again.")
+    own = None if etag is None else etag.partition(".")[0]
+    if if_match is not None and (own is None or not _names_own(if_match, own, is_strong=True)):
+        detail = "If-Match does not name the current ETag; read it again."
+        if own is not None and _names_own(if_match, own, is_strong=False):
+            detail = "If-Match takes no weak tag; send the ETag without the W/ that a proxy may have added."
+        raise RackfitError(Code.PRECONDITION_FAILED, detail)
+    if if_none_match is not None and own is not None and _names_own(if_none_match, own, is_strong=False):
+        cause = "is *, and it already exists" if is_any(if_none_match) else "names the current ETag"
+        raise RackfitError(Code.PRECONDITION_FAILED, f"If-None-Match {cause}.")

@@ -33,6 +33,15 @@ class Attempt(NamedTuple):
         return (jobs.c.id == self.job_id) & (jobs.c.status == "running") & (jobs.c.attempt == self.number)
 
 
+def is_urgent(kind: str, dry_run: bool) -> bool:
+    """Such a job goes first, and has a quota of its own. A dry run repairs nothing, so it has neither."""
+    return kind == "failover" and not dry_run
+
+
+def _urgent(table: sa.FromClause) -> sa.ColumnElement[bool]:
+    return (table.c.kind == "failover") & ~table.c.dry_run
+
+
 def _select(is_brief: bool) -> sa.Select[*tuple[Any, ...]]:
     return sa.select(*_BRIEF, (sa.null() if is_brief else jobs.c.result).label("result"))
 
@@ -71,7 +80,7 @@ def listed(
     return page(connection, query, jobs.c.id, after, limit, descending=True)
 
 
-def count_open(connection: Connection, **filters: str) -> int:
+def count_open(connection: Connection, **filters: str | bool) -> int:
     matching = (jobs.c[name] == value for name, value in filters.items())
     return connection.execute(sa.select(sa.func.count()).where(jobs.c.status.in_(OPEN), *matching)).scalar_one()
 
@@ -83,8 +92,8 @@ def any_startable(connection: Connection) -> bool:
 
 def outranked(connection: Connection, job_id: str) -> Row | None:
     """The job, if it is queued while a failover could start in its place."""
-    could_start = _STARTABLE.where(_queued.c.kind == "failover").exists()
-    is_waiting = (jobs.c.id == job_id) & (jobs.c.status == "queued") & (jobs.c.kind != "failover")
+    could_start = _STARTABLE.where(_urgent(_queued)).exists()
+    is_waiting = (jobs.c.id == job_id) & (jobs.c.status == "queued") & ~_urgent(jobs)
     return connection.execute(sa.select(*_BRIEF).where(is_waiting, could_start)).one_or_none()
 
 

@@ -1,7 +1,8 @@
 """Reserving and releasing capacity. Callers hold the topology's lock."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -9,8 +10,9 @@ import sqlalchemy as sa
 from app.model.fabric import Account
 from app.model.health import Health, health_of
 from app.model.site import elements_under
-from app.store import jobs, placements, tables
-from app.store.database import Connection, Database, Row, batches, upsert
+from app.store import bulk, jobs, placements, tables
+from app.store.database import Connection, Database, Row, batches, insert
+from app.store.etags import require_match
 from app.store.sites import Basis, get_topology, load_site, states_since
 
 
@@ -33,14 +35,13 @@ def reserve(connection: Connection, topology: Row, basis: Basis, reservations: S
     if (topology.id, topology.revision) != basis[:2]:
         raise StaleError("the topology was replaced")
     _require_same_states(connection, topology, basis, reservations)
-    change: Counter[Account] = Counter()
-    capacities: dict[Account, int] = {}
+    for reservation in reservations:  # all first, since placements may trade servers
+        if reservation.replaces is not None:
+            _give_back(connection, topology, reservation.placement_id)
     for reservation in reservations:
-        change.subtract(placements.holdings_of(connection, [reservation.placement_id])[reservation.placement_id])
-        change.update(reservation.holdings)
-        capacities |= reservation.capacities
         _write_placement(connection, topology.id, reservation)
-    _post(connection, topology, change, capacities)
+        _take(connection, topology, reservation)
+    _advance(connection, topology)
 
 
 def _require_same_states(
@@ -49,20 +50,24 @@ def _require_same_states(
     if not (changed := states_since(connection, topology.id, basis.generation)):
         return
     site = load_site(connection, topology)
-    for holdings, planned in ((each.holdings, each.health) for each in reservations):
+    for reservation in reservations:
+        holdings, planned = [a for a in reservation.holdings if a.kind in placements.RESTING], reservation.health
         if any(changed.get(element, "up") != "up" for account in holdings for element in elements_under(account)):
             raise StaleError("something chosen is no longer up")
         if health_of(site, holdings, has_unrouted=planned.status == "degraded") != planned:
             raise StaleError("a server was cut off, or is back")
 
 
-def release(db: Database, placement_id: str) -> None:
+def release(
+    db: Database, placement_id: str, if_match: str | None = None, if_none_match: str | None = None
+) -> None:
     with db.write() as connection:
         topology = get_topology(connection, placements.get(connection, placement_id).topology, lock=True)
-        placements.get(connection, placement_id)  # it may have gone while this waited for the lock
-        held = placements.holdings_of(connection, [placement_id])[placement_id]
+        placement = placements.get(connection, placement_id)  # it may have changed while this waited for the lock
+        require_match(if_match, placements.own_tag(placement), if_none_match)
+        _give_back(connection, topology, placement_id)
         connection.execute(tables.placements.delete().where(tables.placements.c.id == placement_id))
-        _post(connection, topology, {account: -amount for account, amount in held.items()}, {})
+        _advance(connection, topology)
         jobs.cancel_changes(connection, placement_id)
 
 
@@ -79,33 +84,59 @@ def _write_placement(connection: Connection, topology_id: str, reservation: Rese
         ).rowcount:
             raise StaleError("a placement was changed or released")
         connection.execute(tables.holdings.delete().where(tables.holdings.c.placement_id == placement_id))
-    owner = {"placement_id": placement_id, "topology_id": topology_id}
-    if rows := [
-        owner | account._asdict() | {"amount": amount} for account, amount in reservation.holdings.items()
-    ]:
-        connection.execute(tables.holdings.insert(), rows)
+    rows = ((placement_id, *account, topology_id, amount) for account, amount in reservation.holdings.items())
+    for batch in bulk.parameters(rows):
+        connection.execute(_holding(connection.dialect.name), batch)
 
 
-def _post(
-    connection: Connection, topology: Row, change: Mapping[Account, int], capacities: dict[Account, int]
-) -> None:
+@cache
+def _holding(dialect: str) -> sa.Executable:
+    return bulk.insert_rows(dialect, tables.holdings)
+
+
+@cache
+def _taking(dialect: str) -> sa.Executable:
+    """Adds to each account that has room, and returns those."""
+    ledger, statement = tables.ledger, bulk.insert_rows(dialect, tables.ledger)
+    total = ledger.c.reserved + statement.excluded.reserved
+    values = {"reserved": total, "generation": statement.excluded.generation}
+    return statement.on_conflict_do_update(
+        index_elements=list(ledger.primary_key), set_=values, where=total <= ledger.c.capacity
+    ).returning(ledger.c.kind, ledger.c.name, ledger.c.part)
+
+
+def _take(connection: Connection, topology: Row, reservation: Reservation) -> None:
     """Check every account once more against what is reserved now, and write the new balances."""
-    ledger, generation = tables.ledger, topology.generation + 1
-    change = {account: amount for account, amount in change.items() if amount}
-    balances = {}
-    for kind in {account.kind for account in change}:
-        query = ledger.select().where(ledger.c.topology_id == topology.id, ledger.c.kind == kind)
-        for names in batches({account.name for account in change if account.kind == kind}):
-            for row in connection.execute(query.where(ledger.c.name.in_(names))):
-                balances[Account(kind, row.name, row.part)] = row.reserved, row.capacity
-    rows = []
-    for account, amount in change.items():
-        reserved, capacity = balances.get(account) or (0, capacities[account])
-        if reserved + amount > capacity:
-            raise StaleError(f"{account} was taken")
-        balance = {"reserved": reserved + amount, "capacity": capacity, "generation": generation}
-        rows.append({"topology_id": topology.id} | account._asdict() | balance)
-    upsert(connection, ledger, rows)
-    connection.execute(
-        sa.update(tables.topologies).where(tables.topologies.c.id == topology.id).values(generation=generation)
+    held, capacities = reservation.holdings, reservation.capacities
+    topology_id, generation = topology.id, topology.generation + 1
+    for accounts in batches(held):
+        rows = (
+            (topology_id, *a, held[a], capacities[a], generation) for a in accounts if held[a] <= capacities[a]
+        )
+        taken = {
+            tuple(row)
+            for batch in bulk.parameters(rows)
+            for row in connection.execute(_taking(connection.dialect.name), batch).all()
+        }
+        if len(taken) < len(accounts):
+            raise StaleError(f"{next(account for account in accounts if account not in taken)} was taken")
+
+
+def _give_back(connection: Connection, topology: Row, placement_id: str) -> None:
+    """Every row exists. An upsert finds each by its key, where a join on stale statistics may scan for each."""
+    ledger, held = tables.ledger, tables.holdings.c
+    amounts = held.amount, held.amount.label("capacity"), sa.literal(topology.generation + 1, sa.BigInteger)
+    rows = sa.select(held.topology_id, held.kind, held.name, held.part, *amounts)
+    statement = insert(connection, ledger).from_select(
+        list(ledger.c), rows.where(held.placement_id == placement_id)
     )
+    values = {
+        "reserved": ledger.c.reserved - statement.excluded.reserved,
+        "generation": statement.excluded.generation,
+    }
+    connection.execute(statement.on_conflict_do_update(index_elements=list(ledger.primary_key), set_=values))
+
+
+def _advance(connection: Connection, topology: Row) -> None:
+    table = tables.topologies
+    connection.execute(table.update().where(table.c.id == topology.id).values(generation=topology.generation + 1))

@@ -40,6 +40,7 @@ def upgrade(db: Database) -> None:
     with db.write() as connection:
         allow_long_pauses(connection)
         if not db.is_sqlite:
+            _require_utf8(connection)
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
         current = MigrationContext.configure(connection).get_current_revision()
         if current is not None and current not in known:
@@ -49,6 +50,16 @@ def upgrade(db: Database) -> None:
         command.upgrade(config, "head")
         if current not in (None, MigrationContext.configure(connection).get_current_revision()):
             _refresh_statuses(connection)
+
+
+def _require_utf8(connection: Connection) -> None:
+    """Names may be in any script, and another encoding would fail only when such a name arrives."""
+    if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar_one()) != "UTF8":
+        detail = (
+            f"The database's encoding is {encoding}, and Rackfit needs UTF8; "
+            "make one with: createdb --encoding UTF8 --template template0 NAME"
+        )
+        raise RackfitError(Code.UNAVAILABLE, detail)
 
 
 def _refresh_statuses(connection: Connection) -> None:

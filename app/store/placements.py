@@ -1,21 +1,27 @@
 """Reading placements, and keeping their status true."""
 
 import dataclasses
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
 import sqlalchemy as sa
 
 from app.errors import not_found
-from app.model.fabric import Account, Element
+from app.model.fabric import NETWORKS, Account, Element
 from app.model.health import Health, health_of
 from app.model.record import Record
 from app.model.site import Site, elements_under
-from app.store.database import Connection, Row, batches, page
+from app.store.database import Connection, Row, batches, page, streamed
 from app.store.tables import compress, expand, holdings, ledger, placements, topologies
 
+Loads = dict[Account, tuple[int, int]]
+
+RESTING = ("server", *NETWORKS)  # the kinds of account that rest on something that can fail
+_TAGGED = [column for column in placements.c if column.name != "record"]
 _WITH_TOPOLOGY = sa.select(placements, topologies.c.name.label("topology")).join(topologies)
 _NEEDS_REPAIR = (placements.c.status == "degraded") | placements.c.stranded_on.is_not(None)
 _ONLY_UNROUTED = {
@@ -78,6 +84,13 @@ def ids(connection: Connection, topology_id: str, status: str | None = None) -> 
     return list(connection.scalars(query if status is None else query.where(placements.c.status == status)))
 
 
+def counts(connection: Connection) -> Counter[tuple[str, str]]:
+    """By the topology's id and the status."""
+    group = placements.c.topology_id, placements.c.status
+    rows = connection.execute(sa.select(*group, sa.func.count()).group_by(*group))
+    return Counter({(topology_id, status): count for topology_id, status, count in rows})
+
+
 def needing_repair(connection: Connection, topology_id: str) -> list[str]:
     """Those that are degraded, and those with a drain that is unfinished."""
     return list(
@@ -87,11 +100,18 @@ def needing_repair(connection: Connection, topology_id: str) -> list[str]:
     )
 
 
-def holdings_of(connection: Connection, placement_ids: Collection[str]) -> dict[str, Counter[Account]]:
+def holdings_of(
+    connection: Connection, placement_ids: Collection[str], kinds: Collection[str] | None = None
+) -> dict[str, Counter[Account]]:
     found: dict[str, Counter[Account]] = defaultdict(Counter)
+    query = sa.select(*holdings.primary_key, holdings.c.amount)
+    if kinds is not None:
+        query = query.where(holdings.c.kind.in_(kinds))
     for batch in batches(set(placement_ids)):
-        for row in connection.execute(holdings.select().where(holdings.c.placement_id.in_(batch))):
-            found[row.placement_id][Account(row.kind, row.name, row.part)] = row.amount
+        for owner, kind, name, part, amount in streamed(
+            connection, query.where(holdings.c.placement_id.in_(batch))
+        ):
+            found[owner][Account(kind, name, part)] = amount
     return found
 
 
@@ -110,19 +130,40 @@ def load(connection: Connection, placement_ids: Collection[str]) -> list[Held]:
     return sorted(found, key=lambda placement: placement.id)
 
 
-def loads(connection: Connection, placement_id: str) -> dict[Account, tuple[int, int]]:
-    """By account, what the placement holds and what remains."""
+def loads(connection: Connection, placement_id: str) -> Loads:
+    """By link, what the placement holds and what remains."""
     same_account = sa.and_(
         *(holdings.c[name] == ledger.c[name] for name in ("topology_id", "kind", "name", "part"))
     )
     query = sa.select(holdings, (ledger.c.capacity - ledger.c.reserved).label("remaining")).join(
         ledger, same_account
     )
-    rows = connection.execute(query.where(holdings.c.placement_id == placement_id))
+    rows = connection.execute(query.where(holdings.c.placement_id == placement_id, holdings.c.kind.in_(NETWORKS)))
     return {Account(row.kind, row.name, row.part): (row.amount, row.remaining) for row in rows}
 
 
-def document(connection: Connection, placement: Row) -> dict[str, Any]:
+def own_tag(placement: Row) -> str:
+    """Changes with all that the placement's document says, except what other placements leave on its links."""
+    return _digest(orjson.dumps([placement._mapping[column] for column in _TAGGED]) + placement.record)
+
+
+def has_tag(connection: Connection, placement_id: str, tag: str) -> bool:
+    row = connection.execute(placements.select().where(placements.c.id == placement_id)).one_or_none()
+    return row is not None and own_tag(row) == tag
+
+
+def etag(placement: Row, link_loads: Loads) -> str:
+    remaining = [link_loads[account][1] for account in sorted(link_loads)]
+    return f"{own_tag(placement)}.{_digest(orjson.dumps(remaining))}"
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
+def document(connection: Connection, placement: Row, link_loads: Loads | None = None) -> dict[str, Any]:
+    if link_loads is None:
+        link_loads = loads(connection, placement.id)
     head = {
         "id": placement.id,
         "topology": placement.topology,
@@ -131,7 +172,7 @@ def document(connection: Connection, placement: Row) -> dict[str, Any]:
     }
     return (
         head
-        | record_of(placement).document(loads(connection, placement.id), placement.stranded_on or ())
+        | record_of(placement).document(link_loads, placement.stranded_on or ())
         | {"explanation": placement.explanation}
     )
 
@@ -139,7 +180,7 @@ def document(connection: Connection, placement: Row) -> dict[str, Any]:
 def resting_on(connection: Connection, topology_id: str, elements: Collection[Element]) -> set[str]:
     # Whatever crosses a switch also leaves it, so every such holding has one of these names first.
     names = {name for element in elements for name in (element.name, element.peer)}
-    query = holdings.select().where(holdings.c.topology_id == topology_id)
+    query = holdings.select().where(holdings.c.topology_id == topology_id, holdings.c.kind.in_(RESTING))
     return {
         row.placement_id
         for batch in batches(names)
@@ -153,12 +194,18 @@ def health_columns(health: Health) -> dict[str, Any]:
 
 
 def refresh_status(connection: Connection, site: Site, placement_ids: Collection[str]) -> None:
-    for placement_id, held in holdings_of(connection, placement_ids).items():
-        is_it, health = placements.c.id == placement_id, health_of(site, held)
-        values = health_columns(health) if health.needs_repair else health_columns(health) | {"explanation": None}
-        if health.status == "active" and _has_unrouted(connection, placement_id):
-            values |= {"status": "degraded", "explanation": _ONLY_UNROUTED}
-        connection.execute(placements.update().where(is_it).values(values))
+    for placement_id, held in holdings_of(connection, placement_ids, RESTING).items():
+        health = health_of(site, held)
+        has_unrouted = health.status == "active" and _has_unrouted(connection, placement_id)
+        set_health(connection, placement_id, health, has_unrouted)
+
+
+def set_health(connection: Connection, placement_id: str, health: Health, has_unrouted: bool) -> None:
+    """`health` is that of what it holds."""
+    values = health_columns(health) if health.needs_repair else health_columns(health) | {"explanation": None}
+    if health.status == "active" and has_unrouted:
+        values |= {"status": "degraded", "explanation": _ONLY_UNROUTED}
+    connection.execute(placements.update().where(placements.c.id == placement_id).values(values))
 
 
 def _has_unrouted(connection: Connection, placement_id: str) -> bool:

@@ -12,7 +12,7 @@ from app.model.compiling import PACKED_FORMAT, compile_fabric, unpack
 from app.model.fabric import Account, Element, Fabric
 from app.model.site import RecordedState, Site
 from app.schemas.topology import Topology
-from app.store.database import Connection, Row
+from app.store.database import Connection, Row, streamed
 from app.store.tables import expand, ledger, states, topologies, topology_documents
 
 _CACHED_TOPOLOGIES = 16
@@ -71,8 +71,8 @@ def load_site(connection: Connection, topology: Row) -> Site:
     site, fabric = site.with_states(states_since(connection, topology.id, since)), site.fabric
     site.remaining = site.remaining.copy()
     columns = sa.select(ledger.c.kind, ledger.c.name, ledger.c.part, ledger.c.reserved)
-    for *account, reserved in connection.execute(
-        columns.where(ledger.c.topology_id == topology.id, ledger.c.generation > since)
+    for *account, reserved in streamed(
+        connection, columns.where(ledger.c.topology_id == topology.id, ledger.c.generation > since)
     ):
         if (index := fabric.account_index(Account(*account))) != NONE:
             site.remaining[index] = fabric.capacity[index] - reserved

@@ -144,6 +144,7 @@ jobs = sa.Table(
     _required("report", sa.JSON),  # progress, solver, explanation and error
     _required("request", sa.LargeBinary),
     sa.Column("result", sa.LargeBinary),  # placements and moves
+    sa.Column("placement_tag", sa.Text),  # a change sent with If-Match applies only while the placement has it
     sa.Index(None, "topology", "id"),
 )
 

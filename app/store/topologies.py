@@ -7,19 +7,21 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app import limits
-from app.errors import Code, Fault, RackfitError
+from app.errors import Code, RackfitError
 from app.model.compiling import PACKED_FORMAT, compile_fabric, pack
-from app.model.fabric import Account, Element, Fabric, link_element
+from app.model.fabric import Element, link_element
 from app.model.health import servers_cut_off_by
 from app.model.references import resolve_states
 from app.model.site import RecordedState, Site, shown_state
 from app.schemas.topology import StateChanges, Topology
-from app.store import audit, jobs, placements
-from app.store.database import Connection, Database, Row, allow_long_pauses, insert, new_id, page, upsert
+from app.store import jobs, placements
+from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
 from app.store.etags import require_match
+from app.store.review import Review
 from app.store.sites import find_topology, get_topology, load_site, states_since
-from app.store.tables import compress, expand, ledger, states, topologies, topology_documents
+from app.store.tables import compress, expand, states, topologies, topology_documents
+
+_RETRIES_OUTSIDE_LOCK = 3  # or a PUT on a busy topology might never get its turn
 
 
 class _Compiled:
@@ -62,35 +64,41 @@ def create(db: Database, topology: Topology) -> Row:
     return row
 
 
-def put(db: Database, topology: Topology, if_match: str | None) -> tuple[Row, bool]:
+def put(
+    db: Database, topology: Topology, if_match: str | None, if_none_match: str | None = None
+) -> tuple[Row, bool]:
     """The stored row, and whether it is new."""
-    compiled = _Compiled(topology)
-    with db.write() as connection:
-        if if_match is None and (row := compiled.insert(connection)):
-            return row, True
-        current = find_topology(connection, topology.name, lock=True)
-        require_match(if_match, current.etag if current else None)
-        old = current or get_topology(connection, topology.name, lock=True)
-        allow_long_pauses(connection)
-        placement_ids = placements.ids(connection, old.id)
-        _refuse_conflicts(compiled.fabric, placements.load(connection, placement_ids))
-        upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
-        site = _reset_states(connection, old, Site.empty(compiled.fabric))
-        _rebase_ledger(connection, old.id, compiled.fabric)
-        placements.refresh_status(connection, site, placement_ids)
-        return _advance(connection, old, compiled.values), False
+    compiled, review = _Compiled(topology), None
 
+    def current(connection: Connection, lock: bool) -> Row | None:
+        row = find_topology(connection, topology.name, lock)
+        require_match(if_match, row.etag if row else None, if_none_match)
+        return row
 
-def _reset_states(connection: Connection, topology: Row, site: Site) -> Site:
-    """The document's states hold from now on. A drain goes on while its server stays in maintenance."""
-    drains = {
-        element: state
-        for element, state in states_since(connection, topology.id, 0).items()
-        if state == "draining" and site.state(element) == "maintenance"
-    }
-    connection.execute(states.delete().where(states.c.topology_id == topology.id))
-    _write_states(connection, topology, drains)
-    return site.with_states(drains)
+    attempts = 0
+    while True:
+        attempts += 1
+        with db.read() as connection:
+            if (old := current(connection, lock=False)) and not (review and review.catch_up(connection, old)):
+                review = Review(connection, old, compiled.fabric)
+        with db.write() as connection:
+            if (old := current(connection, lock=True)) is None:
+                if row := compiled.insert(connection):
+                    return row, True
+                continue  # another request created it first
+            may_retry = attempts <= _RETRIES_OUTSIDE_LOCK
+            if may_retry and review and review.is_far_behind(connection):
+                continue
+            if not (review and review.catch_up(connection, old)):
+                if may_retry:
+                    review = None
+                    continue
+                review = Review(connection, old, compiled.fabric)
+            upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
+            connection.execute(states.delete().where(states.c.topology_id == old.id))
+            _write_states(connection, old, review.drains)
+            review.apply(connection)
+            return _advance(connection, old, compiled.values), False
 
 
 def _write_states(connection: Connection, topology: Row, changes: Mapping[Element, RecordedState]) -> None:
@@ -98,29 +106,6 @@ def _write_states(connection: Connection, topology: Row, changes: Mapping[Elemen
     upsert(
         connection, states, [stamp | element._asdict() | {"state": state} for element, state in changes.items()]
     )
-
-
-def _refuse_conflicts(fabric: Fabric, stored: list[placements.Held]) -> None:
-    if found := list(audit.conflicts(fabric, stored)):
-        in_the_way = sorted({placement for conflict in found for placement in conflict.placements})
-        faults = [
-            Fault("", f"{detail} (placement {', '.join(ids[:5])})")
-            for detail, ids in found[: limits.REPORTED_FAULTS]
-        ]
-        detail = f"The edit would undercut what is reserved: {faults[0].detail}."
-        raise RackfitError(Code.IN_USE, detail, faults, in_the_way)
-
-
-def _rebase_ledger(connection: Connection, topology_id: str, fabric: Fabric) -> None:
-    is_its = ledger.c.topology_id == topology_id
-    connection.execute(ledger.delete().where(is_its, ledger.c.reserved == 0))
-    rows = [
-        row._asdict() | {"capacity": capacity}
-        for row in connection.execute(ledger.select().where(is_its))
-        if row.capacity
-        != (capacity := int(fabric.capacity[fabric.account_index(Account(row.kind, row.name, row.part))]))
-    ]
-    upsert(connection, ledger, rows)
 
 
 def _advance(connection: Connection, topology: Row, values: Mapping[str, Any]) -> Row:
@@ -132,10 +117,14 @@ def _advance(connection: Connection, topology: Row, values: Mapping[str, Any]) -
     return connection.execute(statement.returning(topologies)).one()
 
 
-def patch(db: Database, name: str, changes: StateChanges, if_match: str | None) -> Row:
+def patch(
+    db: Database, name: str, changes: StateChanges, if_match: str | None, if_none_match: str | None = None
+) -> Row:
+    with db.read() as connection:
+        load_site(connection, get_topology(connection, name))  # so that under the lock it comes from the cache
     with db.write() as connection:
         topology = get_topology(connection, name, lock=True)
-        require_match(if_match, topology.etag)
+        require_match(if_match, topology.etag, if_none_match)
         site = load_site(connection, topology)
         return set_states(connection, topology, site, resolve_states(site.fabric, changes))
 
@@ -179,10 +168,14 @@ def listed(connection: Connection, after: str | None, limit: int) -> Sequence[Ro
     return page(connection, topologies.select(), topologies.c.name, after, limit)
 
 
-def delete(db: Database, name: str, if_match: str | None) -> None:
+def every(connection: Connection) -> Sequence[Row]:
+    return connection.execute(topologies.select().order_by(topologies.c.name)).all()
+
+
+def delete(db: Database, name: str, if_match: str | None, if_none_match: str | None = None) -> None:
     with db.write() as connection:
         topology = get_topology(connection, name, lock=True)
-        require_match(if_match, topology.etag)
+        require_match(if_match, topology.etag, if_none_match)
         if in_the_way := placements.ids(connection, topology.id):
             named = ", ".join(islice(in_the_way, 5))
             raise RackfitError(

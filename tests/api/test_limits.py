@@ -125,6 +125,17 @@ def test_a_full_queue_refuses_placements_but_still_records_a_failure(rig, rig_si
     assert site.submit(clique(1))["status"] == "queued"
 
 
+def test_dry_runs_leave_the_failovers_their_quota(rig, rig_site, monkeypatch):
+    monkeypatch.setitem(vars(rig.api.state.desk), "max_queued_jobs", 2)
+    site = rig_site(racks(2))
+
+    def status(**request):
+        return rig.client.post(f"{site.path}/failovers", json={"servers": ["r0s0"], **request}).status_code
+
+    assert [status(dry_run=True) for _ in range(3)] == [202, 202, 429]
+    assert [status() for _ in range(3)] == [202, 202, 429]
+
+
 def test_the_manual_gives_every_limit():
     manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
     for name, value in vars(limits).items():

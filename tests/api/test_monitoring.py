@@ -6,9 +6,12 @@ from collections import Counter
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from app import limits
+from app.schemas.topology import Topology
 from app.store import topologies
 from benchmarks.service import wait_until
 from tests.support.documents import clique, pair, racks, unique
+from tests.support.rig import Rig
 from tests.support.site import problem
 
 
@@ -43,6 +46,19 @@ def test_metrics_count_jobs_and_use(service, site):
     assert after["server_utilisation_ratio", dc.name] == 0.5
     assert after["link_utilisation_max_ratio", dc.name] == 0.25
     assert after["workers",] == 1
+
+
+def test_metrics_and_the_page_cover_more_topologies_than_a_page_holds(tmp_path):
+    with Rig(f"sqlite:///{tmp_path}/many.db") as rig:
+        compiled = topologies._Compiled(Topology.parse(racks(1)))
+        with rig.db.write() as connection:
+            for number in range(limits.PAGE_SIZE + 1):
+                compiled.values["name"] = last = f"dc{number:04}"
+                compiled.insert(connection)
+        assert metrics(rig.client)["servers", last, "free"] == 1
+        assert rig.client.read("/overview/topologies")[-1]["name"] == last
+        rig.client.patch(f"/v1/topologies/{last}", json={"servers": [{"name": "r0s0", "state": "down"}]})
+        assert metrics(rig.client)["servers", last, "unavailable"] == 1
 
 
 def test_logs_are_json_and_lead_from_a_request_to_its_job(service, site):

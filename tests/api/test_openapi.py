@@ -66,7 +66,8 @@ def test_refusals_files_and_degraded_placements_are_as_declared(site):
     assert dc.fail(servers=["r0s0"])["status"] == "infeasible"
     for path, methods in schema["paths"].items():
         if "get" in methods and "/v1/" in path:
-            response = dc.client.get(path.format(name=dc.name, id=placement["id"]), params={"topology": dc.name})
+            filters = {p["name"]: dc.name for p in methods["get"].get("parameters", []) if p["name"] == "topology"}
+            response = dc.client.get(path.format(name=dc.name, id=placement["id"]), params=filters)
             assert_as_declared(schema, methods["get"], response)
 
 

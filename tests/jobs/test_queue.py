@@ -101,3 +101,15 @@ def test_a_failover_goes_ahead_of_what_is_queued_on_every_topology(site):
     assert {job["status"] for job in rest} == {"succeeded"}
     assert first["finished_at"] < min(job["started_at"] for job in rest)
     assert rest[0]["finished_at"] < rest[1]["started_at"]
+
+
+def test_a_dry_failover_waits_its_turn_and_yields_to_a_real_one(site):
+    dc = site(small_racks())
+    running, ordinary = start_endless(dc), dc.submit(clique(1))
+    dry, real = (
+        dc.client.send_document(f"{dc.path}/failovers", {"servers": ["r0s0"], "dry_run": dry_run})
+        for dry_run in (True, False)
+    )
+    cancel(dc.client, running)
+    starts = [dc.client.wait(job)["started_at"] for job in (real, ordinary, dry)]
+    assert starts == sorted(starts)

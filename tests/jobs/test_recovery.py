@@ -1,7 +1,11 @@
 """Processes are killed, paused and stopped in the middle of a solve, and the database goes away."""
 
+import os
+import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -154,3 +158,51 @@ def _ride_out(service, proxy):
     worker = worker_of(service)
     worker.terminate()
     wait_until(lambda: is_gone(worker), "the worker to stop without its database")
+
+
+def test_a_silent_database_is_a_503_for_every_request_and_is_ridden_out(postgresql_url):
+    with scratch_database(postgresql_url) as direct:
+        url = sa.make_url(direct)
+        with Proxy(url.host, url.port or 5432) as proxy:
+            proxied = url.set(host="127.0.0.1", port=proxy.port).render_as_string(hide_password=False)
+            with Service(proxied) as service, ThreadPoolExecutor(60) as pool:
+                client = service.client
+                dc = Site(client, racks(2))
+
+                def status(_):
+                    with Client(verify=False, timeout=60, trust_env=False) as own:  # a shared pool has races
+                        return own.get(service.url + dc.path).status_code
+
+                def statuses():
+                    return set(pool.map(status, range(60)))
+
+                assert statuses() == {200}
+                proxy.is_silent = True
+                assert statuses() == {503}
+                proxy.is_silent = False
+                wait_until(lambda: client.get("/readyz").status_code == 200, "the service to be ready again")
+                assert dc.place(clique(2))["status"] == "succeeded"
+
+
+@pytest.mark.parametrize("has_job", [True, False])
+def test_a_worker_whose_temporary_folder_was_cleaned_says_so_and_is_replaced(has_job):
+    with scratch_database() as url, Service(url) as service:
+        dc, worker = Site(service.client, racks(2)), worker_of(service)
+        (folder,) = Path(worker.environ()["TMPDIR"]).glob("pymp-*")
+        shutil.rmtree(folder)
+        solver = solver_of(worker)
+        solver.kill()
+        wait_until(lambda: is_gone(solver), "the solver process to end")
+        job = dc.submit(clique(2)) if has_job else None
+        wait_until(lambda: service.client.get("/readyz").status_code == 503, "the worker to stop counting")
+        assert "temporary folder" in service.events("the solver process did not start")[0]["cause"]
+        assert service.client.wait(job or dc.submit(clique(2)), 60)["status"] == "succeeded"
+        assert [event["exit_code"] for event in service.events("a worker exited, and is being replaced")] == [2]
+
+
+def test_a_worker_whose_solver_cannot_be_loaded_exits_with_the_cause(tmp_path, monkeypatch):
+    (tmp_path / "numba.py").write_text("raise RuntimeError('no compiler here')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with scratch_database() as url, Process(url, "worker") as worker:
+        assert worker.popen.wait(60) == 2
+        assert "error: the solver cannot start: RuntimeError: no compiler here" in worker.log
