@@ -22,7 +22,7 @@ Row = sa.Row[*tuple[Any, ...]]
 # Errors that pass: the server is restarting, a connection broke, or a lock was not had in time.
 UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
 _POOL_WAIT_S = 30
-_STREAMED_AT_ONCE = 20_000
+_STREAMED_AT_ONCE = 5_000
 
 
 def new_id() -> str:

@@ -84,6 +84,7 @@ class _Dialler:
 
 def _prepare(connection: Any, _: object) -> None:
     connection.execute(f"SET idle_in_transaction_session_timeout = {_IDLE_IN_TRANSACTION_MS}")
+    connection.execute(f"SET tcp_user_timeout = {_IDLE_IN_TRANSACTION_MS}")  # if it freezes while it is sent rows
     connection.commit()
 
 
