@@ -48,7 +48,8 @@ def resolve_states(fabric: Fabric, changes: StateChanges, by_name: bool = False)
                 faults += dangling((field, index, *suffix), change.name, known, kind)
     for index, link in enumerate(changes.links):
         elements = [link_element(network, link.source, link.to) for network in NETWORKS]
-        if not (found := [element for element in elements if fabric.element_index(element) != NONE]):
+        found = [element for element in elements if fabric.element_index(element) != NONE]
+        if not found and len(faults) < limits.REPORTED_FAULTS:
             faults.append(
                 Fault(pointer("links", index), f"there is no link between {link.source!r} and {link.to!r}")
             )

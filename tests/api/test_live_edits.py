@@ -78,7 +78,12 @@ def test_states_move_nothing_and_show_in_the_document(site):
         ("links", {"from": "core", "to": "r1"}),
     ]:
         dc.client.patch(dc.path, json={field: [element | {"state": "down"}]})
-        assert dc.read(placement) == placement | {"status": "degraded"}
+        stranded = [
+            {name: assignment[name] for name in ("application", "component", "replica")}
+            for assignment in placement["assignments"]
+            if assignment["server"] == element.get("name")
+        ]
+        assert dc.read(placement) == placement | {"status": "degraded", "stranded": stranded}
         assert dc.replace(dc.client.read(dc.path)).status_code == 200
         assert dc.client.read("/v1/placements", topology=dc.name, status="degraded")["items"] != []
         dc.client.patch(dc.path, json={field: [element | {"state": "up"}]})

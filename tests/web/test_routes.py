@@ -78,7 +78,7 @@ def test_a_failure_shows_in_the_version_the_summary_and_the_order_of_placements(
     summary = client.read(path)
     assert summary["down"] == {"switch": 1, "link": 1, "server": 0}
     assert [sorted(outage["names"]) for outage in summary["outages"]] == [["r0"], ["core", "r1"]]
-    assert (summary["capacity"]["servers"]["used"], summary["busiest"][0]["utilisation"]) == (6, 0.1)
+    assert (summary["capacity"]["servers"]["used"], summary["busiest"][0]["utilisation"]) == (4, 0.1)
 
     first = client.read(f"{path}/placements", limit=2)
     assert (first["total"], [item["id"] for item in first["items"]]) == (3, [oldest, newest])
