@@ -5,6 +5,7 @@ from functools import cache, partial
 import pytest
 from hypothesis import HealthCheck, settings
 
+from app.solver import contradictions
 from benchmarks.service import Service, scratch_database
 
 pytest.register_assert_rewrite("tests.support")
@@ -17,6 +18,7 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+contradictions.is_fatal = True
 
 
 def pytest_collection_modifyitems(items):

@@ -1,6 +1,7 @@
 """Exact integer helpers that NumPy lacks."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,15 @@ def sum_at(index: Ints, amounts: Ints, size: int) -> Ints:
     """Like `np.bincount` with weights, which would round through floats."""
     totals = filled(size, 0)
     np.add.at(totals, index, amounts)
+    return totals
+
+
+def exact_sum_at(index: Ints, amounts: Ints, size: int) -> NDArray[Any]:
+    """`sum_at` for sizes and resources, whose totals can pass 64 bits. They are then Python's integers."""
+    if amounts.sum(dtype=np.float64) < UNLIMITED:
+        return sum_at(index, amounts, size)
+    totals = np.zeros(size, object)
+    np.add.at(totals, index, amounts.astype(object))
     return totals
 
 

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from app.model.arrays import NONE, UNLIMITED, Ints, filled, ints, joined, min_by, sum_by
+from app.model.arrays import NONE, UNLIMITED, Ints, exact_sum_at, filled, ints, joined, min_by, sum_by
 from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Account, Fabric
 from app.schemas.topology import NetworkName
@@ -89,13 +90,14 @@ class Layout:
         file_owners = ints(owned.owner for owned in demand.files)
         return Layout(self.servers[demand.owner_of == owner], self.devices[file_owners == owner], routes)
 
-    def usage(self, fabric: Fabric, demand: Demand) -> tuple[Ints, Ints]:
+    def usage(self, fabric: Fabric, demand: Demand) -> tuple[Ints, NDArray[Any]]:
         """The accounts that the layout draws on, and how much of each."""
         starts = [0, *map(fabric.resource_start, demand.resources)]
         parts = [(start + self.servers, demand.needs[:, i]) for i, start in enumerate(starts) if start != NONE]
         parts += [(fabric.accounts[n].start + self.routes[n].arc, self.routes[n].amount) for n in NETWORKS]
         parts.append((fabric.accounts["device"].start + self.devices, demand.file_sizes))
-        accounts, amounts = sum_by(joined(index for index, _ in parts), joined(amount for _, amount in parts))
+        accounts, position = np.unique(joined(index for index, _ in parts), return_inverse=True)
+        amounts = exact_sum_at(position, joined(amount for _, amount in parts), len(accounts))
         return accounts[amounts > 0], amounts[amounts > 0]
 
     def holdings(self, fabric: Fabric, demand: Demand) -> Counter[Account]:

@@ -2,14 +2,15 @@
 
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from app.model.arrays import UNLIMITED, Ints, filled
 from app.model.evaluate import Evaluation, evaluate
 from app.model.layout import Layout
 from app.model.problem import Problem
+from app.solver import contradictions
 from app.solver.routing import lay_out
 
 STOP, CUTOFF = range(2)
@@ -32,18 +33,39 @@ class Answer(NamedTuple):
         return Assignment(self.layout.servers, self.layout.devices)
 
 
+class Claim(NamedTuple):
+    """No answer on the whole fabric costs less than `bound`."""
+
+    bound: int
+    prover: str
+
+
+def _best_bound(claims: Iterable[Claim], cost: int) -> int:
+    """The best bound that a valid answer of this cost leaves standing."""
+    return max((claim.bound for claim in claims if claim.bound <= cost), default=0)
+
+
 @dataclass(frozen=True)
 class Result:
     answer: Answer | None
     bound: int  # UNLIMITED when no answer exists
     backend: str = "search"
     closest: Assignment | None = None  # without an answer, the attempt that broke the least
+    claims: tuple[Claim, ...] = ()  # to fall back on, should `bound` be contradicted
 
     @property
     def status(self) -> Literal["succeeded", "infeasible", "timed_out"]:
         if self.answer:
             return "succeeded"
         return "infeasible" if self.bound >= UNLIMITED else "timed_out"
+
+    def with_answer(self, answer: Answer) -> "Result":
+        """With an answer to the same problem that another solve found, which may contradict the bound."""
+        cost = answer.evaluation.cost
+        if cost >= self.bound:
+            return replace(self, answer=answer)
+        contradictions.record(self.bound, cost, self.backend)
+        return replace(self, answer=answer, bound=_best_bound(self.claims, cost))
 
 
 class Board:
@@ -60,7 +82,10 @@ class Board:
         self.signals = filled(2, 0)  # kernels poll these
         self.signals[CUTOFF] = cutoff
         self.ended = threading.Event()
-        self._lock = threading.Lock()
+        self._claims: list[Claim] = []
+        self._least_cost = UNLIMITED  # of any valid answer, even one at or above the cutoff
+        self._is_closed = False
+        self._lock = threading.RLock()
 
     @property
     def cutoff(self) -> int:
@@ -71,8 +96,16 @@ class Board:
         return 0 if self.ended.is_set() else max(0, self.deadline - time.monotonic())
 
     def end(self) -> None:
-        self.signals[STOP] = 1
-        self.ended.set()
+        with self._lock:
+            self._is_closed = True
+            self._signal(is_ended=True)
+
+    def _signal(self, is_ended: bool) -> None:
+        self.signals[STOP] = is_ended
+        if is_ended:
+            self.ended.set()
+        else:
+            self.ended.clear()
 
     def check(self, assignment: Assignment) -> Answer | None:
         layout = lay_out(self.problem, *assignment, self.deadline + _ROUTING_GRACE_S)
@@ -89,8 +122,12 @@ class Board:
     def keep(self, answer: Answer, backend: str, wins_ties: bool = False) -> None:
         with self._lock:
             cost, moves = answer.evaluation.cost, answer.evaluation.moves
-            if (cost, moves - wins_ties) < (self.cutoff, self.answer.evaluation.moves if self.answer else 0):
+            self._least_cost = min(self._least_cost, cost)
+            is_best = (cost, moves - wins_ties) < (self.cutoff, self.answer.evaluation.moves if self.answer else 0)
+            if is_best:
                 self.answer, self.backend, self.signals[CUTOFF] = answer, backend, cost
+            if is_best or cost < self.bound:
+                self._drop_contradicted()
                 self._announce()
 
     def note_miss(self, violation: float, assignment: Assignment) -> None:
@@ -99,19 +136,34 @@ class Board:
                 self.closest = violation, assignment
 
     def prove(self, bound: int, backend: str | None = None) -> None:
-        """Record that no answer on the whole fabric costs less than `bound`."""
+        """Record that no answer on the whole fabric costs less than `bound`.
+
+        A search that shut out answers at some cutoff has proved no more than that cutoff. Any other bound
+        comes as it was found: clamping it to the best cost would turn a false one into a proof.
+        """
         with self._lock:
-            if bound > self.bound:
-                self.bound, self.backend = bound, backend or self.backend
+            before = self.bound
+            self._claims.append(Claim(min(bound, UNLIMITED), backend or "search"))
+            self._drop_contradicted()
+            if self.bound > before:
+                self.backend = backend or self.backend
                 self._announce()
+
+    def _drop_contradicted(self) -> None:
+        false = [claim for claim in self._claims if claim.bound > self._least_cost]
+        self._claims = [claim for claim in self._claims if claim not in false]
+        self.bound = _best_bound(self._claims, self._least_cost)
+        for claim in false:
+            contradictions.record(claim.bound, self._least_cost, claim.prover)
 
     def _announce(self) -> None:
         if self.progress and (self.answer or self.bound < UNLIMITED):
             self.progress(self.cutoff if self.answer else None, min(self.bound, self.cutoff))
-        if self.cutoff - self.bound <= (self.gap * self.cutoff if self.answer else 0):
-            self.end()
+        # A solve that a false bound had ended goes on.
+        is_settled = self.cutoff - self.bound <= (self.gap * self.cutoff if self.answer else 0)
+        self._signal(is_settled or self._is_closed)
 
     def result(self) -> Result:
         with self._lock:
             closest = self.closest[1] if self.closest and not self.answer else None
-            return Result(self.answer, min(self.bound, self.cutoff), self.backend, closest)
+            return Result(self.answer, min(self.bound, self.cutoff), self.backend, closest, tuple(self._claims))

@@ -16,7 +16,7 @@ from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
 from app.solver.obstacles import obstacles
 from app.solver.search.arena import Setup
-from app.solver.search.prover import MOST_ITEMS, Prover
+from app.solver.search.prover import Prover, is_within_reach
 from app.solver.search.searcher import Searcher
 from app.solver.storage import is_core_edge
 
@@ -62,9 +62,11 @@ def minimise_cost(
     problem: Problem, effort: Effort, start: Assignment | None = None, cutoff: int = UNLIMITED
 ) -> Result:
     candidates = Candidates.of(problem)
-    if obstacles(candidates):
-        return Result(None, UNLIMITED, "checks")
     board = Board(problem, effort.deadline, effort.options.gap, effort.progress, cutoff)
+    if obstacles(candidates):
+        refused = Result(None, UNLIMITED, "checks")
+        answer = None if start is None else board.check(start)
+        return refused.with_answer(answer) if answer else refused
     if effort.options.formulation == "auto" and problem.demand.size:
         return _auto(candidates, board, effort, start)
     board.prove(floor(problem.site.wirings["lan"], problem.demand))
@@ -97,7 +99,7 @@ def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -
     """The second thread: branch and bound, then OR-Tools for what that relaxes, then more search."""
     searcher = Searcher(setup, board, 2 * effort.options.seed + 1)
     is_exhausted = False
-    if setup.is_whole_fabric and len(candidates.movable) <= MOST_ITEMS:
+    if is_within_reach(setup):
         prover = Prover(setup, board)
         is_exhausted = prover.run(share=0.4)
         if prover.rejected and board.seconds_left:

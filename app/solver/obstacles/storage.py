@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.model.arrays import NONE, sum_at
+from app.model.arrays import NONE, exact_sum_at
 from app.schemas.responses import Cause
 from app.solver.candidates import Candidates
 from app.solver.causes import shortage
@@ -19,11 +19,13 @@ def too_little_space(candidates: Candidates) -> Iterator[Cause]:
         yield Cause(kind="storage", detail="the topology has no device for the files")
         return
     is_free, first = fixed == NONE, fabric.accounts["device"].start
-    left = problem.site.left("device") - sum_at(fixed[~is_free], sizes[~is_free], len(fabric.devices))
+    left = problem.site.left("device") - exact_sum_at(fixed[~is_free], sizes[~is_free], len(fabric.devices))
     for device in np.flatnonzero(left < 0):
         yield shortage(fabric, first + int(device), int(-left[device]))
     if is_free.any() and left.min() >= 0:
-        missing = max(int(sizes[is_free].max() - left.max()), sum(sizes[is_free].tolist()) - sum(left.tolist()))
+        missing = max(
+            int(sizes[is_free].max()) - int(left.max()), sum(sizes[is_free].tolist()) - sum(left.tolist())
+        )
         if missing > 0:
             yield shortage(fabric, first + int(left.argmax()), missing)
 

@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from app.model.arrays import NONE, UNLIMITED
+from app.model.wiring import UNREACHABLE
 from app.solver.board import Assignment, Board
 from app.solver.bounds import cost_step, round_up
 from app.solver.search.arena import Setup
@@ -15,6 +16,14 @@ from app.solver.search.state import empty_state, restore
 MOST_ITEMS = 150
 _NODES_A_SLICE = 20_000
 _QUICK_ROUND_S = 0.005
+
+
+def is_within_reach(setup: Setup) -> bool:
+    """Whether branch and bound can prove anything of the problem."""
+    # The kernel's sums must hold even if all traffic is between racks that cannot reach each other.
+    # Any one workload passes, but several together may not.
+    dearest = sum(setup.candidates.problem.demand.pairs.amount.tolist()) * UNREACHABLE
+    return setup.is_whole_fabric and len(setup.arena.movable) <= MOST_ITEMS and dearest < 2 * UNLIMITED
 
 
 class Prover:
@@ -77,7 +86,7 @@ class Prover:
         while board.seconds_left and time.monotonic() < give_up and not (stops_at_an_answer and board.answer):
             goal["nodes"] = _NODES_A_SLICE
             if explore(self.arena, self.state, tree, board.signals) == EXHAUSTED:
-                board.prove(min(round_up(int(goal["limit"]), self.step), board.cutoff))
+                board.prove(round_up(int(goal["limit"]), self.step))
                 return True
             if goal["found"] != offered:
                 offered = int(goal["found"])
