@@ -3,13 +3,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PIN := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: run test test-faults test-browser test-packaging lint openapi requirements kernels
+.PHONY: run test test-proofs test-faults test-browser test-packaging lint openapi requirements kernels
 
 run: .venv/run-installed
 	$(BIN)/rackfit serve $(ARGS)
 
 test: kernels
 	$(BIN)/pytest -n 2 $(ARGS)
+
+# New random cases each time. CASES=500 runs fewer, and SEED=1 repeats a run.
+test-proofs: kernels
+	$(BIN)/python -m tests.solver.many_proofs $(if $(CASES),--cases $(CASES)) $(if $(SEED),--seed $(SEED))
 
 test-faults: kernels
 	$(BIN)/pytest -n 2 -m faults tests/jobs $(ARGS)

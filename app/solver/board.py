@@ -42,7 +42,7 @@ class Claim(NamedTuple):
 
 def _best_bound(claims: Iterable[Claim], cost: int) -> int:
     """The best bound that a valid answer of this cost leaves standing."""
-    return max((claim.bound for claim in claims if claim.bound <= cost), default=0)
+    return max((claim.bound for claim in claims if 0 <= claim.bound <= cost), default=0)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from app.model.arrays import NONE, Bools, Ints, filled, label_rows
 from app.model.demand import Group
 from app.model.fabric import NETWORKS
 from app.model.problem import Problem
+from app.solver.storage import DeviceLinks
 
 
 @dataclass(eq=False)
@@ -112,6 +113,7 @@ class Candidates:
             columns += [np.minimum(c[self.servers], totals[n]) for n in NETWORKS for c in site.server_bandwidth[n]]
         if len(demand.accesses.file):
             columns.append(site.wirings["san"].hierarchy.parent[self.servers])
+            columns.append(DeviceLinks.of(site).cabling[self.servers])
         for by in {rule.by for group in demand.groups for rule in group.component.spread} - {"server"}:
             columns += [*problem.fabric.domains(by)[self.servers].T]
         return label_rows(columns, len(self.servers))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.model.arrays import NONE, Ints, sum_at
+from app.model.arrays import NONE, Ints, label_rows, sum_at
 from app.model.site import Site
 from app.model.wiring import Wiring
 
@@ -33,6 +33,11 @@ class DeviceLinks:
             sum_at(cells, site.bandwidth["san"][a], size).reshape(-1, devices) for a in (arcs, arcs ^ 1)
         )
         return cls(zone, write, read)
+
+    @property
+    def cabling(self) -> Ints:
+        """By server, a label for its zone's links. A server cabled straight to devices is a zone of its own."""
+        return label_rows([*self.write.T, *self.read.T], len(self.write))[self.zone]
 
 
 def is_core_edge(wiring: Wiring) -> bool:

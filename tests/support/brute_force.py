@@ -1,50 +1,73 @@
-"""The optimum of a small problem by trying everything, from the documents alone. It shares no code with `app`."""
+"""The optimum of a small problem by trying everything, from the documents alone. It shares no code with `app`.
+
+It counts in whole thousandths, as the ledger does, so it is exact at any rate.
+"""
 
 import math
-from collections import Counter, defaultdict
-from functools import cache
+from collections import Counter
+from functools import cache, cached_property
 from itertools import pairwise, product
 
-from ortools.linear_solver import pywraplp
+from tests.support.exact_routing import least_load
+
+
+def _units(amount):
+    return round(1000 * amount)
 
 
 class _Network:
     def __init__(self, part):
         self.switches = {switch["name"] for switch in part.get("switches", [])}
-        self.capacity = Counter()
+        down = {switch["name"] for switch in part.get("switches", []) if switch.get("state") == "down"}
+        self.cabled, self.capacity = set(), Counter()  # all arcs, and those that work
         for link in part.get("links", []):
-            self.capacity[link["from"], link["to"]] += link["mbps"]
-            self.capacity[link["to"], link["from"]] += link.get("reverse_mbps", link["mbps"])
+            ends = link["from"], link["to"]
+            self.cabled |= {ends, ends[::-1]}
+            if link.get("state") != "down" and down.isdisjoint(ends):
+                self.capacity[ends] += _units(link["mbps"])
+                self.capacity[ends[::-1]] += _units(link.get("reverse_mbps", link["mbps"]))
         self.paths = cache(lambda source, sink: sorted(self._extend((source,), sink), key=len))
         self.least_load = cache(self._least_load)
 
     def _extend(self, path, sink):
         for tail, head in self.capacity:
             if tail == path[-1] and head == sink:
-                yield (*path, head)
+                yield tuple(pairwise((*path, head)))
             elif tail == path[-1] and head in self.switches and head not in path:
                 yield from self._extend((*path, head), sink)
 
     def hops(self, source, sink):
-        return len(self.paths(source, sink)[0]) - 1 if self.paths(source, sink) else math.inf
+        return len(self.paths(source, sink)[0]) if self.paths(source, sink) else math.inf
+
+    def is_cut_off(self, server):
+        return any(server in arc for arc in self.cabled) and not any(server in arc for arc in self.capacity)
+
+    def carries(self, server, sent, received):
+        return all(
+            amount <= sum(room for arc, room in self.capacity.items() if arc[end] == server)
+            for end, amount in enumerate((sent, received))
+        )
 
     def _least_load(self, streams):
-        solver, on_arc, loads = pywraplp.Solver.CreateSolver("GLOP"), defaultdict(list), []
-        for source, sink, mbps, max_hops in streams:
-            flows = {
-                path: solver.NumVar(0, mbps, "") for path in self.paths(source, sink) if len(path) - 1 <= max_hops
-            }
-            if not flows:
-                return math.inf
-            solver.Add(solver.Sum(flows.values()) == mbps)
-            for path, flow in flows.items():
-                loads.append(flow * (len(path) - 1))
-                for arc in pairwise(path):
-                    on_arc[arc].append(flow)
-        for arc, flows in on_arc.items():
-            solver.Add(solver.Sum(flows) <= self.capacity[arc])
-        solver.Minimize(solver.Sum(loads))
-        return round(solver.Objective().Value(), 6) if solver.Solve() == solver.OPTIMAL else math.inf
+        options = [
+            (amount, [path for path in self.paths(source, sink) if len(path) <= max_hops])
+            for source, sink, amount, max_hops in streams
+        ]
+        if not all(paths for _, paths in options):
+            return math.inf
+        loads = Counter()
+        for amount, paths in options:
+            loads.update(dict.fromkeys(paths[0], amount))
+        if all(load <= self.capacity[arc] for arc, load in loads.items()):
+            return loads.total()
+        return least_load([option for option in options if option[0]], self.capacity)
+
+
+def _reachable(start, arcs):
+    reached = {start}
+    while more := {end for arc in arcs if not reached.isdisjoint(arc) for end in arc} - reached:
+        reached |= more
+    return reached
 
 
 def _spans(value):
@@ -56,25 +79,69 @@ def _spans(value):
 
 
 class BruteForce:
-    """`running` gives each instance's server, or None; `counted` says whose moves count."""
+    """`running` gives each instance's server, or None; `fixed` says which must stay there whatever happens."""
 
-    def __init__(self, topology, application, running=None, counted=None):
+    def __init__(self, topology, application, running=None, fixed=None):
         self.application, self.servers = application, {server["name"]: server for server in topology["servers"]}
         self.lan, self.san = _Network(topology), _Network(topology.get("san", {}))
         self.devices = {
-            device["name"]: device["capacity_gb"] for device in topology.get("san", {}).get("devices", [])
+            device["name"]: device.get("capacity_gb", math.inf)
+            for device in topology.get("san", {}).get("devices", [])
         }
         self.instances = [c for c in application["components"] for _ in range(c.get("replicas", 1))]
         self.running = running or [None] * len(self.instances)
-        self.counted = counted or [False] * len(self.instances)
-
-    def optimum(self, max_moves=None):
-        """The least cost, or infinity."""
-        options = [
-            [s for s in self.servers if self._suits(c, s, now)]
-            for c, now in zip(self.instances, self.running, strict=True)
+        self.fixed = fixed or [False] * len(self.instances)
+        self.flows = [
+            (i, j, _units(entry["mbps"]), entry.get("max_hops", math.inf))
+            for entry in application.get("traffic", [])
+            for (i, one), (j, other) in product(enumerate(self.instances), repeat=2)
+            if i != j and (one["name"], other["name"]) == (entry["from"], entry["to"])
+            if entry["mbps"] or "max_hops" in entry
         ]
-        allowed = (where for where in product(*options) if max_moves is None or self.moves(where) <= max_moves)
+
+    @cached_property
+    def could_stay(self):
+        return [
+            now is not None and (self.fixed[i] or (self._suits(i, now) and self._carries_alone(i, now)))
+            for i, now in enumerate(self.running)
+        ]
+
+    @cached_property
+    def is_cut(self):
+        """By instance, whether those that it talks to, directly or not, sit on several islands of the LAN."""
+        talking = [flow[:2] for flow in self.flows]
+        homes = [
+            {self.running[peer] for peer in _reachable(i, talking) if self.could_stay[peer]}
+            for i in range(len(self.instances))
+        ]
+        return [bool(servers) and not servers <= _reachable(min(servers), self.lan.capacity) for servers in homes]
+
+    def moves(self, where):
+        """Those that count toward max_moves."""
+        return sum(left and not is_cut for left, is_cut in zip(self._leaves(where), self.is_cut, strict=True))
+
+    def displaced(self, where):
+        return sum(self._leaves(where))
+
+    def _leaves(self, where):
+        return [could and to != now for could, to, now in zip(self.could_stay, where, self.running, strict=True)]
+
+    def optimum(self, max_moves=None, max_displaced=None):
+        """The least cost in hop Mbit/s, or infinity."""
+        return self.least_cost(max_moves, max_displaced) / 1000
+
+    def least_cost(self, max_moves=None, max_displaced=None):
+        """The same in thousandths."""
+        options = [
+            [now] if self.fixed[i] else [server for server in self.servers if self._suits(i, server)]
+            for i, now in enumerate(self.running)
+        ]
+        allowed = (
+            where
+            for where in product(*options)
+            if (max_moves is None or self.moves(where) <= max_moves)
+            and (max_displaced is None or self.displaced(where) <= max_displaced)
+        )
         ranked = sorted(
             (self._shortest(where), where) for where in allowed if self._packs(where) and self._spreads(where)
         )
@@ -86,16 +153,28 @@ class BruteForce:
                 best = cost
         return best
 
-    def moves(self, where):
-        return sum(
-            counts and server != now for server, now, counts in zip(where, self.running, self.counted, strict=True)
+    def _carries_alone(self, instance, name):
+        """Whether the server has the resources and the links for the instance, were nothing else there."""
+        component = self.instances[instance]
+        apart = [flow for flow in self.flows if not all(self.instances[end].get("resources") for end in flow[:2])]
+        sent, received = (sum(flow[2] for flow in apart if flow[end] == instance) for end in (0, 1))
+        io = [entry for entry in self.application.get("io", []) if entry["component"] == component["name"]]
+        written, read = (sum(_units(entry[key]) for entry in io) for key in ("write_mbps", "read_mbps"))
+        used = {entry["file"] for entry in io if entry["write_mbps"] or entry["read_mbps"]}
+        devices = {f["device"] for f in self.application.get("files", []) if f["name"] in used and "device" in f}
+        return (
+            component.get("resources", {}).get("cpu", 0) <= self.servers[name].get("resources", {}).get("cpu", 0)
+            and self.lan.carries(name, sent, received)
+            and self.san.carries(name, written, read)
+            and all(self.san.paths(name, device) for device in devices)
         )
 
-    def _suits(self, component, name, now):
-        server = self.servers[name]
-        state, offered = server.get("state", "up"), server["attributes"]
+    def _suits(self, instance, name):
+        component, server = self.instances[instance], self.servers[name]
+        state, offered = server.get("state", "up"), server.get("attributes", {})
         return (
-            (state == "up" or (state == "maintenance" and name == now))
+            (state == "up" or (state == "maintenance" and name == self.running[instance]))
+            and not self.lan.is_cut_off(name)
             and name in component.get("servers", [name])
             and name not in component.get("avoid_servers", [])
             and all(
@@ -120,7 +199,7 @@ class BruteForce:
         counts = Counter()
         for component, name in zip(self.instances, where, strict=True):
             for rule in component.get("spread", []):
-                switches = [head for tail, head in self.lan.capacity if tail == name and head in self.lan.switches]
+                switches = [head for tail, head in self.lan.cabled if tail == name and head in self.lan.switches]
                 domains = {
                     "server": [name],
                     "switch": switches,
@@ -131,15 +210,12 @@ class BruteForce:
 
     def _streams(self, where):
         merged = {}
-        for entry in self.application["traffic"]:
-            for (i, one), (j, other) in product(enumerate(self.instances), repeat=2):
-                if (one["name"], other["name"]) == (entry["from"], entry["to"]) and where[i] != where[j]:
-                    key = where[i], where[j], "max_hops" in entry
-                    mbps, max_hops = merged.get(key, (0, math.inf))
-                    merged[key] = mbps + entry["mbps"], min(max_hops, entry.get("max_hops", math.inf))
-        return tuple(
-            sorted((s, t, mbps, hops) for (s, t, is_limited), (mbps, hops) in merged.items() if mbps or is_limited)
-        )
+        for i, j, amount, max_hops in self.flows:
+            if where[i] != where[j]:
+                key = where[i], where[j], max_hops < math.inf
+                total, least = merged.get(key, (0, math.inf))
+                merged[key] = total + amount, min(least, max_hops)
+        return tuple(sorted((source, sink, *stream) for (source, sink, _), stream in merged.items()))
 
     def _shortest(self, where):
         return sum(mbps * self.lan.hops(source, sink) for source, sink, mbps, _ in self._streams(where) if mbps)
@@ -154,8 +230,8 @@ class BruteForce:
                 for component, server in zip(self.instances, where, strict=True)
                 if component["name"] == io["component"]
                 for ends, mbps in (
-                    ((server, device[io["file"]]), io["write_mbps"]),
-                    ((device[io["file"]], server), io["read_mbps"]),
+                    ((server, device[io["file"]]), _units(io["write_mbps"])),
+                    ((device[io["file"]], server), _units(io["read_mbps"])),
                 )
                 if mbps
             ]

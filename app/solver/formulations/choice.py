@@ -10,6 +10,7 @@ from app.model.fabric import SLOTS
 from app.solver.board import Assignment
 from app.solver.candidates import Candidates
 from app.solver.formulations.linear import LinearModel, each
+from app.solver.storage import DeviceLinks
 
 
 class Choice:
@@ -58,9 +59,14 @@ class Choice:
 def _merged_pools(candidates: Candidates) -> list[Ints]:
     start, order = grouped(candidates.classes, 0)
     pools = [members[: len(candidates.movable) + 1] for members in np.split(order, start[1:-1])]
-    if candidates.problem.demand.is_whole.all():
+    problem = candidates.problem
+    if not problem.demand.is_whole.all():
+        return [server for pool in pools for server in pool[:, None]]
+    if not len(problem.demand.accesses.file):
         return pools
-    return [server for pool in pools for server in pool[:, None]]
+    # A pool's I/O is charged to one zone, so servers with their own cables to the devices stay apart.
+    zone = DeviceLinks.of(problem.site).zone[candidates.servers]
+    return [pool[zone[pool] == each_zone] for pool in pools for each_zone in np.unique(zone[pool])]
 
 
 def _one_server_each(choice: Choice) -> None:

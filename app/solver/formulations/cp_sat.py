@@ -9,7 +9,6 @@ from ortools.sat.python import cp_model
 
 from app.solver.formulations.run import Run
 
-_FIRST_SHARE = 0.2
 _MOST_VARIABLES = 20_000  # beyond this, a search without presolve is slow to find any answer
 
 
@@ -17,19 +16,14 @@ class CpSatRun(Run):
     name = "cp_sat"
 
     def solve(self) -> bool:
-        """Exactly, which settles most small models; then with presolve, for answers alone; then exactly again."""
-        searches = [(True, _FIRST_SHARE), (False, 1), (True, 1)]
-        for is_exact, share in searches[len(self.model.upper) > _MOST_VARIABLES :]:
-            self.shut_out_all_but_better()
-            status = self._search(self._translate(), is_exact, share * self.seconds_left)
-            if status == cp_model.MODEL_INVALID:  # its sums would not fit 64 bits
-                return False
-            if is_exact and status in (cp_model.OPTIMAL, cp_model.INFEASIBLE):
-                break
-        return True
-
-    def _on_bound(self, bound: float) -> None:
-        self.prove(bound - 1e-15 * abs(bound) - 0.5)
+        """Seek answers by every means, and if that search ends, repeat it by exact means alone."""
+        status = self._search(presolve=len(self.model.upper) > _MOST_VARIABLES, neighbourhoods=True)
+        if status in (cp_model.OPTIMAL, cp_model.INFEASIBLE):
+            # Neighbourhoods are presolved too, and one that grows to the whole model ends the search.
+            status = self._search(presolve=False, neighbourhoods=False)
+            if status == cp_model.INFEASIBLE:
+                self.prove(math.inf)
+        return bool(status != cp_model.MODEL_INVALID)  # its sums would not fit 64 bits
 
     def _translate(self) -> Any:
         model, matrix, program = self.model, self.model.matrix(), cp_model.CpModel()
@@ -50,17 +44,24 @@ class CpSatRun(Run):
             program.add_decision_strategy(first, cp_model.CHOOSE_FIRST, cp_model.SELECT_MAX_VALUE)
         return program
 
-    def _search(self, program: Any, is_exact: bool, seconds: float) -> Any:
+    def _search(self, presolve: bool, neighbourhoods: bool) -> Any:
+        self.shut_out_all_but_better()
+        program, reporter = self._translate(), _Reporter(self)
+
+        def on_bound(bound: float) -> None:
+            if bound < reporter.objective:  # else it says that the search has ended
+                self.prove(bound - 1e-15 * abs(bound) - 0.5)
+
         solver = cp_model.CpSolver()
         parameters = solver.parameters
-        parameters.max_time_in_seconds = seconds
+        parameters.max_time_in_seconds = self.seconds_left
         parameters.num_workers = min(max(os.cpu_count() or 1, 4), 8)  # fewer would drop the LP searches
         parameters.catch_sigint_signal = False
         parameters.random_seed = self.seed
-        if is_exact:
-            # A neighbourhood is presolved too, and one that grows to the whole model would settle it.
-            parameters.cp_model_presolve = parameters.use_lns = parameters.use_rins_lns = False
-            solver.best_bound_callback = self._on_bound
+        parameters.cp_model_presolve = presolve
+        parameters.use_lns = parameters.use_rins_lns = neighbourhoods
+        if not presolve:
+            solver.best_bound_callback = on_bound
         is_done = threading.Event()
 
         def stop_when_asked() -> None:
@@ -70,12 +71,10 @@ class CpSatRun(Run):
 
         threading.Thread(target=stop_when_asked, daemon=True).start()
         try:
-            status = solver.solve(program, _Reporter(self))
+            status = solver.solve(program, reporter)
         finally:
             is_done.set()
-        if is_exact and status == cp_model.INFEASIBLE:
-            self.prove(math.inf)
-        elif is_exact and status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        if not presolve and (status == cp_model.FEASIBLE or (status == cp_model.OPTIMAL and not neighbourhoods)):
             self.prove(solver.response_proto.inner_objective_lower_bound)
         return status
 
@@ -83,8 +82,9 @@ class CpSatRun(Run):
 class _Reporter(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
     def __init__(self, run: CpSatRun) -> None:
         super().__init__()
-        self.run = run
+        self.run, self.objective = run, -math.inf  # of the last solution
 
     def on_solution_callback(self) -> None:
+        self.objective = self.objective_value
         values = list(self.response_proto.solution)
         self.run.board.offer(self.run.choice.assignment(values.__getitem__), self.run.name)

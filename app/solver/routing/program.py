@@ -16,6 +16,7 @@ from app.solver.routing.paths import route_greedily
 _UNROUTED_HOPS = 1e5  # the price of leaving traffic out
 _TOLERANCE = 1e-6
 _MOST_STREAMS = 20_000
+_AMOUNT_BITS = 20
 
 Path = tuple[int, ...]
 
@@ -39,10 +40,14 @@ class _PathProgram:
         self.tail, self.head = self.node[network.tail[self.arcs]], self.node[network.head[self.arcs]]
         self.forwards = network.tail[self.arcs] >= network.endpoint_count
         self.bandwidth, self.wanted = bandwidth[self.arcs], wanted
+        # On large amounts, rounding errors outgrow GLOP's tolerances and it pivots for ever.
+        self.unit = 2 ** max(0, int(wanted.amount.max(initial=0)).bit_length() - _AMOUNT_BITS)
 
         self.solver = pywraplp.Solver.CreateSolver("GLOP")
         self.solver.SetSolverSpecificParametersAsString("use_preprocessing: false")  # so that it warm-starts
-        self.stream_rows = [self.solver.Constraint(amount, amount) for amount in wanted.amount.tolist()]
+        self.stream_rows = [
+            self.solver.Constraint(amount, amount) for amount in (wanted.amount / self.unit).tolist()
+        ]
         self.arc_rows: dict[int, Any] = {}
         self.paths: dict[tuple[int, Path], Any] = {}
         self.unrouted = [self._column(_UNROUTED_HOPS, [row]) for row in self.stream_rows]
@@ -59,7 +64,7 @@ class _PathProgram:
         while new := [found for found in self._cheaper_paths(lengths, worth, deadline) if found not in self.paths]:
             for stream, path in new:
                 for arc in set(path) - self.arc_rows.keys():
-                    self.arc_rows[arc] = self.solver.Constraint(0, int(self.bandwidth[arc]))
+                    self.arc_rows[arc] = self.solver.Constraint(0, int(self.bandwidth[arc]) / self.unit)
                 rows = [self.stream_rows[stream], *(self.arc_rows[arc] for arc in path)]
                 self.paths[stream, path] = self._column(len(path), rows)
             self.solver.SetTimeLimit(int(np.clip(1000 * (deadline - time.monotonic()), 1, 2**31)))
@@ -68,10 +73,10 @@ class _PathProgram:
             worth = [row.dual_value() for row in self.stream_rows]
             for arc, row in self.arc_rows.items():
                 lengths[arc] = 1 + max(0, -row.dual_value())
-        if not self.paths or sum(variable.solution_value() for variable in self.unrouted) > 0.5:
+        if not self.paths or self.unit * sum(variable.solution_value() for variable in self.unrouted) > 0.5:
             return None
         return [
-            (stream, tuple(self.arcs[list(path)].tolist()), variable.solution_value())
+            (stream, tuple(self.arcs[list(path)].tolist()), self.unit * variable.solution_value())
             for (stream, path), variable in self.paths.items()
         ]
 
