@@ -9,7 +9,7 @@ from app.model.compiling import pack, unpack
 from app.model.evaluate import evaluate
 from app.model.fabric import Account, Element
 from app.model.layout import Layout, Routes, commodity_key
-from tests.support.documents import application, flow, link, racks
+from tests.support.documents import application, database, flow, link, racks, with_san
 from tests.support.solving import problem_of
 
 ACROSS = ["r0s0", "r0", "core", "r1", "r1s0"]
@@ -83,6 +83,37 @@ def test_states(element, state, running, is_valid):
     problem = problem_with(running=running)
     problem.site = problem.site.with_states({element: state})
     assert judged(problem).is_valid == is_valid
+
+
+@pytest.mark.parametrize(("by", "faults"), [("switch", ["'a' breaks its spread by switch"]), ("server", [])])
+def test_replicas_keep_their_spread(by, faults):
+    problem = problem_of(racks(2, 2), application({"name": "a", "replicas": 2, "spread": [{"by": by, "max": 1}]}))
+    layout = Layout(np.array([0, 1]), np.array([], np.int64), {"lan": Routes.none(), "san": Routes.none()})
+    assert evaluate(problem, layout).faults == faults
+
+
+@pytest.mark.parametrize(
+    ("device", "path", "down", "faults"),
+    [
+        ("near", ["near", "fc", "r0s0"], None, []),
+        ("far", ["far", "fc", "r0s0"], None, ["a file is not on its device"]),
+        ("near", ["near", "fc"], None, ["the routes do not carry the traffic"]),
+        ("near", ["near", "fc", "r0s1"], None, ["the routes do not carry the traffic"]),
+        ("near", ["near", "fc", "r0s0"], "fc", ["a SAN route crosses something that is down"]),
+    ],
+)
+def test_a_file_is_read_from_its_device_over_the_san(device, path, down, faults):
+    problem = problem_of(with_san(racks(2), near=500, far=500), database(device="near"))
+    problem.site = problem.site.with_states({Element("switch", down): "down"} if down else {})
+    san = problem.fabric.san
+    arcs = np.array([san.arc(*ends) for ends in pairwise(path)])
+    routes = Routes(
+        np.full(len(arcs), commodity_key(0, san.index[device], -1, san.size)), arcs, 0 * arcs + 100_000
+    )
+    layout = Layout(
+        np.array([0]), np.array([problem.fabric.device(device)]), {"lan": Routes.none(), "san": routes}
+    )
+    assert evaluate(problem, layout).faults == faults
 
 
 def test_accounts_keep_their_names_through_packing():

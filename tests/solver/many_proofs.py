@@ -36,6 +36,8 @@ def main():
                     print(f"false claim by {verdict.prover} on hard_case({kind!r}, {seed})", flush=True)
         except UndecidedError:
             undecided += 1
+        except KeyboardInterrupt:  # show what there is
+            break
     print("| Prover | Cases that reached it | Proved the optimum, or that there is none | False claims |")
     print("|---|---|---|---|")
     for prover, count in sorted(counts.items()):

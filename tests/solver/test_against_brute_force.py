@@ -19,7 +19,6 @@ from tests.support.random_cases import SHAPES, random_case
 from tests.support.solving import AUTO, PRINTED, cost_of, effort, problem_of
 
 seeds = st.integers(0, 2**32)
-ROUNDING = 0.02  # brute force may split a flow finer than the ledger's thousandths
 
 
 def methods_for(problem):
@@ -31,9 +30,7 @@ def assert_agrees(result, optimum):
     if optimum == math.inf:
         assert result.status == "infeasible"
     else:
-        assert cost_of(result) == pytest.approx(optimum, abs=ROUNDING)
-        assert result.bound / 1000 == pytest.approx(optimum, abs=ROUNDING)
-        assert result.bound <= result.answer.evaluation.cost
+        assert (cost_of(result), result.bound / 1000) == (optimum, optimum)
 
 
 def bound_without_search(candidates):
@@ -50,10 +47,10 @@ def running_case(seed, shape, rules):
     size = sum(component["replicas"] for component in application["components"])
     names = random.sample([server["name"] for server in topology["servers"]], size)
     running = [name if random.random() < 0.8 else None for name in names]
-    if problem_of(topology, application, running).side_count:
+    if any(BruteForce(topology, application, running).is_cut):
         running = [running[0]] + [None] * (size - 1)
     problem = problem_of(topology, application, running, max_moves=random.choice([0, 1, 2, None]))
-    return problem, BruteForce(topology, application, running, problem.anchored.tolist())
+    return problem, BruteForce(topology, application, running)
 
 
 @pytest.mark.parametrize("rules", [False, True])
@@ -78,7 +75,7 @@ def test_no_bound_is_above_the_optimum(shape, seed, rules):
     if obstacles(candidates):
         assert optimum == math.inf
         return
-    assert bound_without_search(candidates) / 1000 <= optimum + 1e-6
+    assert bound_without_search(candidates) / 1000 <= optimum
 
 
 @settings(max_examples=8)

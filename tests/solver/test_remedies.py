@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.solver.objectives import solve
-from tests.support.documents import link
+from tests.support.documents import clique, database, link, pair, racks, with_san
 from tests.support.random_cases import SHAPES, random_case
 from tests.support.solving import effort, explained, problem_of
 
@@ -75,3 +75,22 @@ def test_a_verified_remedy_works(shape, seed):
             apply(cause, topology, application)
         max_moves = max(cause.max_moves or 0 for cause in explanation.causes)
         assert solve(problem_of(topology, application, running, max_moves), effort(gap=1)).status == "succeeded"
+
+
+@pytest.mark.parametrize(
+    ("kind", "topology", "application"),
+    [
+        ("server_count", racks(2), clique(3)),
+        ("link", racks(1, 1, uplink=5), pair(10)),
+        ("resource", racks(1, resources={"cpu": 2}), clique(1, resources={"cpu": 3})),
+        ("storage", with_san(racks(1), array=50), database(100)),
+        ("attribute", racks(1, attributes={"speed": 2}), clique(1, requires={"speed": {"min": 3}})),
+        ("rule", racks(2), clique(2, spread=[{"by": "switch", "max": 1}])),
+    ],
+)
+def test_a_plain_remedy_of_each_kind_is_verified(kind, topology, application):
+    explanation = explained(problem_of(topology, application))
+    assert ({cause.kind for cause in explanation.causes}, explanation.verified) == ({kind}, True)
+    for cause in explanation.model_dump()["causes"]:
+        apply(cause, topology, application)
+    assert solve(problem_of(topology, application), effort(gap=1)).status == "succeeded"

@@ -1,7 +1,17 @@
+import math
+import time
+from itertools import permutations
+
+import pytest
+
+from app.model.arrays import filled, ints
 from app.model.paths import flows
 from app.model.record import Record
 from app.solver.objectives import solve
+from app.solver.routing import lay_out
+from tests.support.brute_force import BruteForce
 from tests.support.documents import application, flow, link, racks
+from tests.support.hard_cases import hard_case
 from tests.support.solving import effort, problem_of
 
 
@@ -50,3 +60,13 @@ def test_parallel_links_add_up():
     topology["links"] += [link("core", "r0", 1, reverse_mbps=5), link("core", "r1", 5)]
     assert paths_of(topology, mbps=15) == {"r0 core r1": 15}
     assert paths_of(topology, mbps=15.001) is None
+
+
+@pytest.mark.parametrize("seed", range(40, 50))
+def test_tight_routes_at_real_rates_cost_the_least(seed):
+    case = hard_case("tight-leaf-spine", seed)
+    oracle, names = BruteForce(case.topology, case.application), case.problem.fabric.servers
+    for servers in list(permutations(range(len(names)), case.problem.demand.size))[::71]:
+        layout = lay_out(case.problem, ints(servers), filled(0), time.monotonic() + 5)
+        cost = layout.routes["lan"].amount.sum() if layout else math.inf
+        assert cost == oracle.cost([names[server] for server in servers])

@@ -149,9 +149,13 @@ class BruteForce:
         for shortest, where in ranked:
             if shortest >= best:
                 break
-            if (cost := self.lan.least_load(self._streams(where))) < best and self._stores(where):
+            if (cost := self.cost(where)) < best and self._stores(where):
                 best = cost
         return best
+
+    def cost(self, where):
+        """Of the best routes for one assignment, in thousandths."""
+        return self.lan.least_load(self._streams(where))
 
     def _carries_alone(self, instance, name):
         """Whether the server has the resources and the links for the instance, were nothing else there."""

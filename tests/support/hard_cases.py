@@ -166,7 +166,7 @@ def _direct_attached(random):
 
 
 def _near_twins(respect):
-    """Racks that differ in one respect, in one server or in all of one rack's, and a request that it matters to."""
+    """Racks that differ in one respect, in one server or a whole rack, and a request that it matters to."""
 
     def make(random):
         sharing = random.choice(["all", "mixed"] + ["none"] * (respect != "resource"))
