@@ -44,7 +44,11 @@ def _job_metrics(connection: Connection) -> Iterator[Metric]:
     unfinished = GaugeMetricFamily("rackfit_open_jobs", "Jobs that have not ended.", labels=["status"])
     for status in jobs.OPEN:
         unfinished.add_metric([status], jobs.count_open(connection, status=status))
-    yield from (ended, unfinished)
+    contradicted, _ = tallies.read(connection, "contradicted_bounds").get("", (0, 0))
+    dropped = CounterMetricFamily(
+        "rackfit_contradicted_bounds", "Bounds that a valid answer disproved.", contradicted
+    )
+    yield from (ended, unfinished, dropped)
     for name, description in _HISTOGRAMS.items():
         counts, bounds = tallies.read(connection, name), tallies.BUCKETS[name]
         running = accumulate(counts.get(str(bound), (0, 0))[0] for bound in bounds)

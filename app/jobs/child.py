@@ -13,6 +13,7 @@ from app.errors import RackfitError
 from app.jobs.planning import plan
 from app.jobs.process import Plan, Reply, Task, Update
 from app.schemas.quantities import from_units
+from app.solver import contradictions
 from app.solver.board import Progress
 from app.solver.engine import has_stragglers
 from app.solver.warm import warm_up
@@ -48,7 +49,7 @@ def serve(pipe: "Connection[Update | Reply | None, Task]", database_url: str, lo
 def try_to_plan(db: Database, task: Task, progress: Progress) -> Plan | None:
     """None if the database could not be read."""
     try:
-        return plan(db, task, progress)
+        return plan(db, task, progress)._replace(contradicted_bounds=contradictions.take_count())
     except UNAVAILABLE:
         return None
     except RackfitError as error:

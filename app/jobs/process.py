@@ -27,6 +27,7 @@ class Plan(NamedTuple):
     degraded: dict[str, dict[str, Any]]  # by placement, why it stays so
     report: dict[str, Any]
     result: bytes | None
+    contradicted_bounds: int = 0
 
     @classmethod
     def without_answer(cls, status: str, **report: object) -> "Plan":

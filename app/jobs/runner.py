@@ -10,7 +10,7 @@ import structlog
 
 from app.jobs.process import Plan, Reply, SolverDiedError, SolverProcess, Task, Update
 from app.jobs.queue import Queue
-from app.store import jobs, ledger, placements
+from app.store import jobs, ledger, placements, tallies
 from app.store.database import UNAVAILABLE, Database, Row
 from app.store.jobs import Attempt
 from app.store.ledger import StaleError
@@ -208,6 +208,7 @@ class Runner:
                 for placement_id, explanation in plan.degraded.items():
                     placements.note_degraded(connection, placement_id, explanation)
                 jobs.finish(connection, Attempt(job.id, job.attempt), plan.status, plan.report, plan.result)
+                tallies.count_contradicted_bounds(connection, plan.contradicted_bounds)
                 return plan.status
 
         return self._patiently(write)

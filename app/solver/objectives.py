@@ -63,7 +63,7 @@ def _cost_then_moves(problem: Problem, effort: Effort, start: Assignment | None)
         if not answer:
             break
         best = sent_home(problem, answer, effort.overtime)
-    return replace(result, answer=best)
+    return result.with_answer(best)
 
 
 def cheapest_with_as_few_moves(problem: Problem, known: Answer, effort: Effort) -> Result:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from app.store.database import Connection, Row, insert
 from app.store.tables import tallies
@@ -21,6 +21,14 @@ def count_jobs(connection: Connection, ended: Sequence[Row]) -> None:
         observed["jobs", f"{job.kind} {job.status}"].append(0)
         for metric, value in _measures(job):
             observed[metric, str(next(bound for bound in BUCKETS[metric] if value <= bound))].append(value)
+    _add(connection, observed)
+
+
+def count_contradicted_bounds(connection: Connection, count: int) -> None:
+    _add(connection, {("contradicted_bounds", ""): [0] * count} if count else {})
+
+
+def _add(connection: Connection, observed: Mapping[tuple[str, str], Sequence[float]]) -> None:
     # Sorted, so that transactions lock the rows in one order and cannot deadlock.
     if rows := [
         {"metric": metric, "label": label, "count": len(values), "total": sum(values)}

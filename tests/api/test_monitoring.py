@@ -8,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from app import limits
 from app.schemas.topology import Topology
+from app.solver import contradictions
 from app.store import topologies
 from benchmarks.service import wait_until
 from tests.support.documents import clique, pair, racks, unique
@@ -59,6 +60,15 @@ def test_metrics_and_the_page_cover_more_topologies_than_a_page_holds(tmp_path):
         assert rig.client.read("/overview/topologies")[-1]["name"] == last
         rig.client.patch(f"/v1/topologies/{last}", json={"servers": [{"name": "r0s0", "state": "down"}]})
         assert metrics(rig.client)["servers", last, "unavailable"] == 1
+
+
+def test_a_bound_that_an_answer_contradicts_is_dropped_and_counted(rig, rig_site, monkeypatch):
+    dc, before = rig_site(racks(2)), metrics(rig.client)["contradicted_bounds_total",]
+    contradictions.take_count()
+    monkeypatch.setattr(contradictions, "is_fatal", False)
+    monkeypatch.setattr("app.solver.engine.crowding_bound", lambda _: 10**9)
+    assert dc.hold(clique(2))["cost"]["lower_bound"] <= 40
+    assert metrics(rig.client)["contradicted_bounds_total",] == before + 1
 
 
 def test_logs_are_json_and_lead_from_a_request_to_its_job(service, site):

@@ -38,3 +38,11 @@ def test_data_never_moves_in_a_change(site):
     faults = faults_of(dc.client.post(f"/v1/placements/{placement['id']}/changes", json=moved))
     assert "data never moves" in faults["/applications/0/files/0/device"]
     assert (dc.usage()["small"], "large" in dc.usage()) == (100, False)
+
+
+def test_files_whose_sum_passes_64_bits_do_not_fit(rig_site):
+    dc = rig_site(with_san(racks(1), array=10**12))
+    files = [{"name": f"f{number}", "size_gb": 10**12} for number in range(9300)]
+    job = dc.place(database() | {"files": files, "io": []})
+    causes = [(cause["device"], cause["short_by"]) for cause in job["explanation"]["causes"]]
+    assert (job["status"], causes) == ("infeasible", [("array", 9299 * 10**12)])

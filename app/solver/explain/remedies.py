@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from app import limits
 from app.model.arrays import NONE, Ints, filled, joined
 from app.model.attributes import Attribute
 from app.model.demand import Demand
@@ -17,7 +18,7 @@ from app.schemas.responses import Cause
 
 
 def remedied(problem: Problem, causes: list[Cause]) -> Problem | None:
-    """None if some cause names no remedy."""
+    """None if some cause names no remedy, or one that is past the limits."""
     site = problem.site
     edits = [cause for cause in causes if cause.kind in ("attribute", "rule")]
     for cause in causes:
@@ -27,7 +28,7 @@ def remedied(problem: Problem, causes: list[Cause]) -> Problem | None:
             problem = replace(problem, max_moves=cause.max_moves)
         elif cause not in edits:
             account = _account(cause)
-            if site.fabric.account_index(account) == NONE:
+            if site.fabric.account_index(account) == NONE or (cause.short_by or 0) > limits.AMOUNT:
                 return None
             site = site.credited({account: to_units(cause.short_by or 0)})
     if edits:
