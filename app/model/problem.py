@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints, label_rows
+from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints
+from app.model.cuts import ranked_bridged_sides, ranked_sides
 from app.model.demand import Demand, Group
 from app.model.fabric import Fabric
 from app.model.site import Site
@@ -98,29 +99,30 @@ class Problem:
     @cached_property
     def pieces(self) -> Ints:
         """By instance, a label that it shares with all that it talks to, directly or through others."""
+        return connected(self.demand.size, *self._links)
+
+    @cached_property
+    def _links(self) -> tuple[Ints, Ints]:
         demand, (source, target, *_) = self.demand, self.demand.pairs
         if self.former_links is not None:
             count = len(demand.groups)
             former = [one * count + other for link in self.former_links for one, other in (link, link[::-1])]
             was_linked = np.isin(demand.group_of[source] * count + demand.group_of[target], former)
             source, target = source[was_linked], target[was_linked]
-        return connected(demand.size, source, target)
+        return source, target
 
     @cached_property
     def side_rank(self) -> Ints:
-        """By instance: NONE if all its piece is on one island, else the rank of its island by its share of it."""
-        rank = filled(self.demand.size)
-        housed = np.flatnonzero(self.home != NONE)
-        island = self.site.wirings["lan"].islands[self.home[housed]] if len(housed) else housed
-        if len(np.unique(island)) > 1:
-            side = label_rows([self.pieces[housed], island], len(housed))
-            _, first, sizes = np.unique(side, return_index=True, return_counts=True)
-            piece = self.pieces[housed[first]]
-            largest_first = np.lexsort((-sizes, piece))
-            rank_of_side = filled(len(sizes))
-            rank_of_side[largest_first] = np.arange(len(sizes)) - piece.searchsorted(piece[largest_first])
-            rank[housed] = np.where(np.bincount(piece)[piece] > 1, rank_of_side, NONE)[side]
-        return rank
+        """By instance: NONE if a failure has not cut its piece, else the rank of its side by size."""
+        return np.where(self._bridged_rank == NONE, self._island_rank, self._bridged_rank)
+
+    @cached_property
+    def _island_rank(self) -> Ints:
+        return ranked_sides(self.pieces, self.home, self.site.wirings["lan"].islands)
+
+    @cached_property
+    def _bridged_rank(self) -> Ints:
+        return ranked_bridged_sides(self.site.wirings["lan"], self.pieces, self.home, *self._links)
 
     @property
     def side_count(self) -> int:
@@ -129,8 +131,8 @@ class Problem:
 
     @property
     def least_displaced(self) -> int:
-        """How many must leave home to rejoin what is cut: all but the largest side of each piece."""
-        return int((self.side_rank > 0).sum())
+        """How many must leave home to rejoin what is cut: all but the largest island of each piece."""
+        return int((self._island_rank > 0).sum())
 
     @cached_property
     def anchored(self) -> Bools:

@@ -51,6 +51,18 @@ class Wiring:
         return connected(self.network.size, self.tail, self.head)
 
     @cached_property
+    def segments(self) -> Ints:
+        """By server: a label of switches that reach each other, one of which it hangs on.
+
+        These are finer than islands where only a server, which forwards nothing, joins two.
+        """
+        network, is_trunk = self.network, self.network.between_switches[self.arcs]
+        label = connected(network.size, self.tail[is_trunk], self.head[is_trunk])
+        is_uplink = (self.tail < network.server_count) & (self.head >= network.endpoint_count)
+        label[self.tail[is_uplink]] = label[self.head[is_uplink]]
+        return label[: network.server_count]
+
+    @cached_property
     def is_tree(self) -> bool:
         """Whether there is no cycle and every server hangs on at most one switch. Islands are allowed."""
         servers = self.network.server_count

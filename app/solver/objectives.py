@@ -41,7 +41,7 @@ def has_choice_of_moves(problem: Problem) -> bool:
 
 def with_moves_limited(problem: Problem, displaced: int | None) -> Problem:
     """The problem with a limit on all its moves, with instances pinned where that limit leaves no choice."""
-    if displaced != problem.least_displaced:
+    if not displaced == problem.least_displaced == (problem.side_rank > 0).sum():
         return replace(problem, staying_side=None, max_displaced=displaced)
     largest, second = (np.bincount(problem.pieces, problem.side_rank == rank) for rank in (0, 1))
     if ((largest == second) & (second > 0)).any():

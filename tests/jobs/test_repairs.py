@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.documents import application, clique, database, flow, pair, racks, servers_of, with_san
+from tests.support.documents import application, clique, database, flow, link, pair, racks, servers_of, with_san
 from tests.support.site import moves_of, placement_of
 
 BUDGETS = (0, 1, 3, None)
@@ -73,10 +73,10 @@ def test_a_site_too_large_to_search_whole_is_not_called_infeasible(site, monkeyp
 @pytest.mark.parametrize(("mbps", "rerouted"), [(7, 1), (10, 2)])
 def test_another_placement_is_rerouted_only_if_a_repair_needs_its_link(site, mbps, rerouted):
     topology = racks(2, 1, 1, spines=("x", "y", "z"), uplink=10)
-    topology["links"] = [link for link in topology["links"] if (link["from"], link["to"]) != ("r1", "z")]
-    for link in topology["links"][-3:]:
-        link["mbps"] = 0  # out of r2, which would offer a detour
-        link["reverse_mbps"] = 10
+    topology["links"] = [each for each in topology["links"] if (each["from"], each["to"]) != ("r1", "z")]
+    for uplink in topology["links"][-3:]:
+        uplink["mbps"] = 0  # out of r2, which would offer a detour
+        uplink["reverse_mbps"] = 10
     dc = site(topology)
     dc.hold(pair(9, ["r0s1"], ["r2s0"]))  # 3 over each spine
     dc.hold(pair(mbps, ["r0s0"], ["r1s0"]))
@@ -211,3 +211,22 @@ def test_a_drain_that_cannot_finish_does_not_hold_up_a_repair(site):
     )
     dc.set_servers("up", "r0s0")
     assert (dc.read(placement)["stranded"], dc.read(placement)["explanation"]) == ([], None)
+
+
+@pytest.mark.parametrize("bridge", [[("r0s2", "r1")], [("r0s2", "r1s1")]], ids=["dual-homed", "cabled"])
+def test_a_server_that_joins_both_sides_does_not_hide_a_cut(site, bridge):
+    topology = racks(3, 2)
+    topology["links"] += [link(*ends, 1000) for ends in bridge]
+    dc = site(topology)
+    running(dc, pair(100), a=["r0s0"], b=["r1s0"])
+    job = dc.fail(switches=["core"])
+    assert (len(job["moves"]), placement_of(job)["cost"]["hop_mbps"]) == (1, 200)
+
+
+def test_a_partial_repair_that_runs_out_of_time_is_not_called_infeasible(site):
+    dc = site(racks(3, 1))
+    wanted = application(*({"name": name} for name in "abc"), traffic=[flow("a", "c", 1, max_hops=2)])
+    running(dc, wanted, a=["r0s0"], b=["r0s1"], c=["r0s2"])
+    hurried = dc.fail(servers=["r0s0", "r0s1"], partial=True, dry_run=True, options={"time_limit_s": 0.001})
+    assert hurried["status"] in ("partial", "timed_out")
+    assert moves_of(dc.fail(servers=["r0s0", "r0s1"], partial=True)) == [("r0s1", "r1s0")]

@@ -108,13 +108,20 @@ class BruteForce:
 
     @cached_property
     def is_cut(self):
-        """By instance, whether those that it talks to, directly or not, sit on several islands of the LAN."""
+        """By instance, whether those that it talks to, directly or not, are cut off from each other."""
         talking = [flow[:2] for flow in self.flows]
-        homes = [
-            {self.running[peer] for peer in _reachable(i, talking) if self.could_stay[peer]}
-            for i in range(len(self.instances))
-        ]
-        return [bool(servers) and not servers <= _reachable(min(servers), self.lan.capacity) for servers in homes]
+        return [self._is_cut(_reachable(i, talking), talking) for i in range(len(self.instances))]
+
+    def _is_cut(self, piece, talking):
+        housed = {peer for peer in piece if self.could_stay[peer]}
+        homes = {self.running[peer] for peer in housed}
+        needs_a_go_between = housed != piece and self.lan.cabled != self.lan.capacity.keys()
+        ends = product(housed, repeat=2) if needs_a_go_between else (p for p in talking if housed.issuperset(p))
+        servers = ((self.running[one], self.running[other]) for one, other in ends)
+        return bool(homes) and (
+            not homes <= _reachable(min(homes), self.lan.capacity)
+            or any(one != other and not self.lan.paths(one, other) for one, other in servers)
+        )
 
     def moves(self, where):
         """Those that count toward max_moves."""

@@ -54,6 +54,7 @@ def plan_failover(
         return Outcome("succeeded", site, repair.changes, repair.settled_by)
 
     is_proved = all(refusal.status == "infeasible" for refusal in repairer.refusals.values())
+    is_proved &= not is_partial or triage.is_each_ruled_out(repairer, fixes)
     status: JobStatus = "partial" if repair.changes else "infeasible" if is_proved else "timed_out"
     settled_by = repair.settled_by if repair.changes else [*repairer.refusals.values()][-1].backend
     unrepaired = explain_unrepaired(repairer, repair, left, is_partial, replace(effort, deadline=effort.overtime))

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
 
 from app.jobs.planning.bystanders import Bystanders, is_site_full
 from app.jobs.planning.damage import Damage, Fix
@@ -11,6 +14,7 @@ from app.model.arrays import UNLIMITED
 from app.model.fabric import NETWORKS
 from app.model.problem import Problem
 from app.model.site import Site
+from app.model.suitability import has_room, suits
 from app.solver.board import Answer, Assignment, Result
 from app.solver.engine import Effort, minimise_cost
 from app.solver.objectives import (
@@ -47,6 +51,31 @@ class Repairer:
     bystanders: Bystanders
     # For each set of fixes that could not be made, why. It is `infeasible` only if no bystander could help.
     refusals: dict[frozenset[Fix], Result] = field(default_factory=dict)
+
+    hopeless: set[Fix] = field(default_factory=set)  # instances for which no server would have room
+
+    def with_a_server(self, fixes: list[Fix], beside: Repair | None) -> list[Fix]:
+        """Those that some server could take beside a repair, or with None, whatever else moved."""
+        if beside is not None:
+            site = after(self.site, beside.changes)
+        elif self.max_moves == 0 and not any(damage.has_broken_routes for damage in self.damages):
+            site = self.site
+        else:
+            site = Site.empty(self.site.fabric)
+        servers = np.flatnonzero(self.site.takes_new & (site.left("server") > 0))
+
+        @cache
+        def has_server(damage: Damage, group: int) -> bool:
+            _, _, component, instances = damage.demand.groups[group]
+            fits = suits(site.fabric, component, servers) & has_room(site, damage.demand, instances.start, servers)
+            return bool(fits.any())
+
+        kept = [
+            f for f in fixes if f.kind != "instance" or has_server(f.damage, f.damage.demand.group_of[f.number])
+        ]
+        if beside is None:
+            self.hopeless |= set(fixes) - set(kept)
+        return kept
 
     def added(self, repair: Repair, fixes: Collection[Fix], effort: Effort) -> Repair | None:
         """More fixes on top of a repair, moving nothing that could stay. None proves nothing."""

@@ -8,6 +8,7 @@ from itertools import chain, groupby, product
 from app.jobs.planning.damage import Fix
 from app.jobs.planning.repair_case import Repair
 from app.jobs.planning.repairs import Repairer
+from app.model.arrays import NONE
 from app.solver.engine import Effort
 
 _MOST_COMBINATIONS = 5_000
@@ -47,6 +48,7 @@ def most_instances(repairer: Repairer, fixes: Sequence[Fix], effort: Effort) -> 
         counts = Counter((_priority(fix), fix.kind) for fix in chosen)
         return tuple(counts[priority, kind] for priority in priorities for kind in ("instance", "routes"))
 
+    fixes = repairer.with_a_server(list(fixes), None)
     repair = greedily(repairer, Repair(), fixes, effort.share(0.6))
     choices = _combinations(_classes(fixes, by_rack=True)) or _combinations(_classes(fixes, by_rack=False))
     share = _for_combinations(effort)
@@ -70,10 +72,12 @@ def greedily(repairer: Repairer, repair: Repair, fixes: Sequence[Fix], effort: E
     for _, of_priority in groupby(sorted(fixes, key=lambda fix: -_priority(fix)), _priority):
         waiting = sorted(of_priority, key=_demands)
         for may_move in (False, True):
-            runs, refused = [[fix for fix in waiting if fix not in repair.fixes]], set[Hashable]()
+            left = [fix for fix in waiting if fix not in repair.fixes]
+            runs, refused = [repairer.with_a_server(left, None if may_move else repair)], set[Hashable]()
             # Past the deadline a run that fits at once is still taken, but no further search is begun.
             while runs and (effort.seconds_left or not (refused or may_move)):
-                if not (run := [fix for fix in runs.pop() if _class_of(fix, by_rack=False) not in refused]):
+                run = [fix for fix in runs.pop() if _class_of(fix, by_rack=False) not in refused]
+                if not (run := run if may_move else repairer.with_a_server(run, repair)):
                     continue
                 if extended := _extended(repairer, repair, run, effort.share(0.15), may_move):
                     repair = extended
@@ -82,6 +86,13 @@ def greedily(repairer: Repairer, repair: Repair, fixes: Sequence[Fix], effort: E
                 else:
                     runs += [run[len(run) // 2 :], run[: len(run) // 2]]
     return repair
+
+
+def is_each_ruled_out(repairer: Repairer, fixes: Sequence[Fix]) -> bool:
+    """Whether each small fix, or one just like it, was tried alone. Time may have run out before that."""
+    alone = (fix for chosen in repairer.refusals if len(chosen) == 1 for fix in chosen if fix.number != NONE)
+    tried = {_class_of(fix, by_rack=False) for fix in alone}
+    return all(fix in repairer.hopeless or _class_of(fix, by_rack=False) in tried for fix in fixes)
 
 
 def _extended(

@@ -38,7 +38,7 @@ def _movable_by_partial(repairer: Repairer, repair: Repair, left: list[Damage], 
         for fix in damage.small_fixes()
         if fix.kind == "instance" and not (damage in mended and damage.is_lost[fix.number])
     ]
-    trial = replace(repairer, refusals=dict(repairer.refusals))
+    trial = replace(repairer, refusals=dict(repairer.refusals), hopeless=set())
     partial = triage.greedily(trial, repair, fixes, effort.share(0.3).within(MOST_SECONDS))
     return Counter(fix.damage for fix in partial.fixes - repair.fixes)
 
@@ -49,7 +49,7 @@ def _why(repairer: Repairer, repair: Repair, damage: Damage, effort: Effort) -> 
     repairer.any_repair(fixes, effort.share(0.2))
     refusal = repairer.refusals.get(fixes, Result(None, 0))
     if (budget := repairer.max_moves) is not None and effort.seconds_left:
-        unlimited = replace(repairer, max_moves=None, refusals={})
+        unlimited = replace(repairer, max_moves=None, refusals={}, hopeless=set())
         found = unlimited.best_repair(fixes, effort.share(0.5).for_any_answer())
         if found and found.counted_moves > budget:
             causes = [more_moves(found.counted_moves, budget)]
