@@ -8,7 +8,6 @@ from fastapi import APIRouter, Depends, Query, Response
 from app import limits
 from app.api import answers
 from app.api.dependencies import Db, Paging, TopologyName
-from app.model import capacity
 from app.model.site import Site
 from app.schemas.responses import (
     Audit,
@@ -21,6 +20,7 @@ from app.schemas.responses import (
 )
 from app.store import audit
 from app.store.sites import get_topology, load_site
+from app.views import capacity
 
 router = APIRouter(prefix="/v1/topologies/{name}", tags=["Capacity"])
 

@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 from app import limits
 from app.api.examples import APPLICATION, TOPOLOGY
 from app.errors import Code, Fault, RackfitError
-from app.jobs.submission import Desk, Origin
+from app.jobs.submission import Origin, Submitter
 from app.reading import read_document
 from app.schemas.document import Document
 from app.schemas.fields import read_name
@@ -25,16 +25,16 @@ Item = TypeVar("Item")
 _bearer = HTTPBearer(auto_error=False, description="Needed only when the service was started with tokens.")
 
 
-async def _desk(request: Request) -> Desk:
-    desk: Desk = request.app.state.desk
-    return desk
+async def _submitter(request: Request) -> Submitter:
+    submitter: Submitter = request.app.state.submitter
+    return submitter
 
 
-JobDesk = Annotated[Desk, Depends(_desk)]
+JobSubmitter = Annotated[Submitter, Depends(_submitter)]
 
 
-async def _database(desk: JobDesk) -> Database:
-    return desk.db
+async def _database(submitter: JobSubmitter) -> Database:
+    return submitter.db
 
 
 Db = Annotated[Database, Depends(_database)]

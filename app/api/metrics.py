@@ -8,11 +8,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from app.model import capacity
 from app.schemas.responses import ServerCounts
 from app.store import jobs, placements, tallies, topologies, workers
 from app.store.database import Connection, Database, Row
 from app.store.sites import Basis, load_site
+from app.views import capacity
 
 _HISTOGRAMS = {
     "queue_wait_seconds": "From a job's acceptance to its start.",

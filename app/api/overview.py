@@ -12,15 +12,15 @@ from app.api.dependencies import Db, Text, TopologyName
 from app.api.parameters import GUARDED
 from app.errors import not_found
 from app.model.fabric import Element
-from app.model.overview.conditions import Conditions
-from app.model.overview.drawing import Drawing
-from app.model.overview.folding import Wishes
-from app.model.overview.summary import summary
 from app.schemas.quantities import from_units
 from app.schemas.topology import NetworkName
 from app.store import placements, topologies
 from app.store.database import Row
 from app.store.sites import Basis, get_topology, load_site
+from app.views.overview.conditions import Conditions
+from app.views.overview.drawing import Drawing
+from app.views.overview.folding import Wishes
+from app.views.overview.summary import summary
 
 router = APIRouter(include_in_schema=False)
 

@@ -7,10 +7,10 @@ from fastapi import APIRouter, Response
 from app.api import answers
 from app.api.conditions import Conditional
 from app.api.dependencies import Db, Paging, PlacementId, Text
-from app.model.capacity import headroom
-from app.model.paths import flows
 from app.schemas.responses import Flow, Page, Placement, PlacementHeadroom
 from app.store import ledger, placements
+from app.views.capacity import headroom
+from app.views.routes import flows
 
 router = APIRouter(prefix="/v1/placements")
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from app.api import answers, examples
 from app.api.conditions import Conditional
-from app.api.dependencies import JobDesk, PlacementId, RequestOrigin, TopologyName, body
+from app.api.dependencies import JobSubmitter, PlacementId, RequestOrigin, TopologyName, body
 from app.api.schema import takes
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest, RebalanceRequest
 from app.schemas.responses import Job
@@ -25,40 +25,42 @@ def _accepted(job: Row) -> Response:
 
 
 @router.post("/placements", **_starts_job("Placements", PlaceRequest, examples.PLACE))
-def place(desk: JobDesk, request: Annotated[PlaceRequest, body(PlaceRequest)], origin: RequestOrigin) -> Response:
+def place(
+    submitter: JobSubmitter, request: Annotated[PlaceRequest, body(PlaceRequest)], origin: RequestOrigin
+) -> Response:
     """Place one or several applications, all or none, on what the topology has left."""
-    return _accepted(desk.submit(request, request.topology, origin))
+    return _accepted(submitter.submit(request, request.topology, origin))
 
 
 @router.post("/placements/{id}/changes", **_starts_job("Run time", ChangeRequest, examples.CHANGE))
 def change(
-    desk: JobDesk,
+    submitter: JobSubmitter,
     placement_id: PlacementId,
     request: Annotated[ChangeRequest, body(ChangeRequest)],
     origin: RequestOrigin,
     conditions: Conditional,
 ) -> Response:
     """Grow, shrink or redefine a placement: the least cost, then the fewest moves."""
-    return _accepted(desk.submit(request, placement_id, origin, *conditions))
+    return _accepted(submitter.submit(request, placement_id, origin, *conditions))
 
 
 @router.post("/topologies/{name}/failovers", **_starts_job("Run time", FailoverRequest, examples.FAILOVER))
 def fail_over(
-    desk: JobDesk,
+    submitter: JobSubmitter,
     name: TopologyName,
     request: Annotated[FailoverRequest, body(FailoverRequest)],
     origin: RequestOrigin,
 ) -> Response:
     """Record a failure at once, and repair what rests on it: the fewest moves, then the least cost."""
-    return _accepted(desk.submit(request, name, origin))
+    return _accepted(submitter.submit(request, name, origin))
 
 
 @router.post("/topologies/{name}/rebalances", **_starts_job("Run time", RebalanceRequest, examples.REBALANCE))
 def rebalance(
-    desk: JobDesk,
+    submitter: JobSubmitter,
     name: TopologyName,
     request: Annotated[RebalanceRequest, body(RebalanceRequest)],
     origin: RequestOrigin,
 ) -> Response:
     """Lower the total cost of the active placements within `max_moves`."""
-    return _accepted(desk.submit(request, name, origin))
+    return _accepted(submitter.submit(request, name, origin))

@@ -48,7 +48,7 @@ def place(
     require_fitting_formulation(site, options)
 
     from app.cli.display import live_progress, print_explanation, print_placement
-    from app.jobs.planning.placement import plan_placement
+    from app.planning.placement import plan_placement
     from app.solver.engine import Effort, has_stragglers
     from app.solver.warm import warm_up
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.errors import Code, RackfitError
-from app.jobs.forking import solver_context
+from app.jobs.solver_process.forking import solver_context
 
 if TYPE_CHECKING:
     from app.settings import Settings
@@ -62,12 +62,12 @@ def serve(
 ) -> None:
     """Migrate the database, and serve the API with its workers."""
     from app.api.server import listen, run
-    from app.jobs.crew import crew
+    from app.jobs.supervisor import supervised_workers
 
     settings = _settings(database_url=database, allow_anonymous=allow_anonymous)
     with listen(host, port, settings) as listener:
         db = _migrated(settings)
-        with crew(workers, db.url_text):
+        with supervised_workers(workers, db.url_text):
             run(db, settings, listener)
         db.close()
 

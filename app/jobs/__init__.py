@@ -1,1 +1,1 @@
-"""The use cases, the queue, the worker and its solver process."""
+"""Accepting and queueing jobs, the worker that runs them, and its solver process."""

@@ -8,8 +8,9 @@ from typing import TypeVar
 
 import structlog
 
-from app.jobs.process import Plan, Reply, SolverDiedError, SolverProcess, Task, Update
 from app.jobs.queue import Queue
+from app.jobs.solver_process.messages import Plan, Reply, SolverDiedError, Task, Update
+from app.jobs.solver_process.parent import SolverProcess
 from app.store import jobs, ledger, placements, tallies
 from app.store.database import UNAVAILABLE, Database, Row
 from app.store.jobs import Attempt

@@ -10,9 +10,9 @@ import structlog
 
 from app import limits
 from app.errors import Code, Fault, RackfitError, pointer, refuse
-from app.jobs.definitions import changed_workload, failed_elements, new_workload
 from app.jobs.queue import Queue
 from app.model.references import require_fitting_formulation
+from app.planning.definitions import changed_workload, failed_elements, new_workload
 from app.schemas.application import Application
 from app.schemas.document import excess
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest
@@ -30,7 +30,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Desk:
+class Submitter:
     db: Database
     queue: Queue
     max_queued_jobs: int

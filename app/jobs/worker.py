@@ -11,8 +11,8 @@ import structlog
 
 from app.errors import Code, RackfitError
 from app.jobs import queue
-from app.jobs.process import SolverProcess
 from app.jobs.runner import Runner
+from app.jobs.solver_process.parent import SolverProcess
 from app.settings import Settings
 from app.store import jobs, workers
 from app.store.database import UNAVAILABLE, Database, Row, new_id

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.model.arrays import NONE, UNLIMITED, Ints, joined, sum_by
-from app.model.demand import Demand, Group
+from app.model.arrays import NONE, joined, sum_by
+from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Fabric
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
+from app.model.network import Network
 from app.model.problem import Problem
-from app.model.suitability import suits
+from app.model.suitability import has_attributes
 from app.model.wiring import Wiring
-from app.schemas.application import Spread
+from app.rules import RULES
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The checker's verdict on one layout."""
+
     cost: int  # the sum of all LAN loads, J1
     moves: int
     faults: list[str]
@@ -38,33 +41,23 @@ def evaluate(problem: Problem, layout: Layout) -> Evaluation:
     accounts, amounts = layout.usage(problem.fabric, demand)
     missing = amounts - site.remaining[accounts]
     shortages = dict(zip(accounts[missing > 0].tolist(), missing[missing > 0].tolist(), strict=True))
-    return Evaluation(int(layout.routes["lan"].amount.sum()), moves, faults, shortages, displaced)
+    return Evaluation(layout.cost, moves, faults, shortages, displaced)
 
 
 def layout_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
     """What is wrong with a layout whatever the states and whoever else holds capacity."""
     for group in demand.groups:
-        yield from _group_faults(fabric, group, layout.servers[group.instances.start : group.instances.stop])
+        servers = layout.servers[group.instances.start : group.instances.stop]
+        for server in servers[~has_attributes(fabric, group.component, servers)]:
+            yield f"{group} cannot run on {fabric.servers[server]!r}"
+    for rule in RULES:
+        yield from rule.faults(fabric, demand, layout, lan)
     for column, resource in enumerate(demand.resources, start=1):
         if resource not in fabric.resources and demand.needs[:, column].any():
             yield f"no server has {resource}"
     for name in NETWORKS:
         wanted = streams(fabric, demand, name, layout.servers, layout.devices)
-        wiring = lan if name == "lan" else Wiring(fabric.san, np.ones(len(fabric.san.tail), np.bool_))
-        yield from _route_faults(wiring, wanted, layout.routes[name])
-
-
-def most_in_one_domain(fabric: Fabric, rule: Spread, servers: Ints) -> int:
-    domains = fabric.domains(rule.by)[servers].ravel()
-    return int(np.unique(domains[domains != NONE], return_counts=True)[1].max(initial=0))
-
-
-def _group_faults(fabric: Fabric, group: Group, servers: Ints) -> Iterator[str]:
-    for server in servers[~suits(fabric, group.component, servers)]:
-        yield f"{group} cannot run on {fabric.servers[server]!r}"
-    for rule in group.component.spread:
-        if most_in_one_domain(fabric, rule, servers) > rule.max:
-            yield f"{group} breaks its spread by {rule.by}"
+        yield from _route_faults(fabric.networks[name], wanted, layout.routes[name])
 
 
 def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
@@ -82,8 +75,8 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
             yield f"a {name.upper()} route crosses something that is down"
 
 
-def _route_faults(wiring: Wiring, wanted: Streams, routes: Routes) -> Iterator[str]:
-    network, nodes = wiring.network, wiring.network.size
+def _route_faults(network: Network, wanted: Streams, routes: Routes) -> Iterator[str]:
+    nodes = network.size
     tail, head = network.tail[routes.arc], network.head[routes.arc]
     source = commodity_parts(routes.commodity, nodes)[1]
     if (routes.amount <= 0).any() or ((tail < network.endpoint_count) & (tail != source)).any():
@@ -97,23 +90,3 @@ def _route_faults(wiring: Wiring, wanted: Streams, routes: Routes) -> Iterator[s
     )
     if imbalance.any():
         yield "the routes do not carry the traffic"
-
-    order = np.argsort(routes.commodity)
-    ordered = routes.commodity[order]
-    for stream in np.flatnonzero(wanted.max_hops < UNLIMITED):
-        key, start, sink, amount, limit = (int(column[stream]) for column in wanted)
-        own = order[ordered.searchsorted(key) : ordered.searchsorted(key, "right")]
-        if (
-            _has_longer_walk(start, tail[own], head[own], limit)
-            if amount
-            else wiring.hops_from(start)[sink] > limit
-        ):
-            yield f"traffic from {network.names[start]!r} to {network.names[sink]!r} takes over {limit} hops"
-
-
-def _has_longer_walk(source: int, tail: Ints, head: Ints, limit: int) -> bool:
-    arcs = list(zip(tail.tolist(), head.tolist(), strict=True))
-    reached = {source}
-    for _ in range(min(limit, len(arcs)) + 1):
-        reached = {to for start, to in arcs if start in reached}
-    return bool(reached)

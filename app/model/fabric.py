@@ -171,6 +171,11 @@ class Fabric:
             return self.lan.server_switches
         return self.attributes[by].domains if by in self.attributes else np.full((self.server_count, 1), NONE)
 
+    def count_by_domain(self, by: str, servers: Ints) -> tuple[Ints, Ints]:
+        """The domains that the servers count toward, and how many count toward each."""
+        domains = self.domains(by)[servers].ravel()
+        return np.unique(domains[domains != NONE], return_counts=True)
+
 
 def _slices(sizes: dict[str, int]) -> dict[str, slice]:
     stops = accumulate(sizes.values())

@@ -77,6 +77,11 @@ class Layout:
     devices: Ints
     routes: dict[NetworkName, Routes]
 
+    @property
+    def cost(self) -> int:
+        """The sum of all LAN loads: the report's J1."""
+        return int(self.routes["lan"].amount.sum())
+
     def of_owner(self, fabric: Fabric, demand: Demand, owner: int) -> "Layout":
         """The part of one workload, as if it had been solved alone."""
         routes = {}

@@ -7,13 +7,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints
+from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints, joined
 from app.model.cuts import ranked_bridged_sides, ranked_sides
 from app.model.demand import Demand, Group
 from app.model.fabric import Fabric
 from app.model.site import Site
 from app.model.suitability import has_bandwidth, has_room, suits
 from app.model.wiring import UNREACHABLE
+from app.rules import RULES
+from app.rules.rule import CountLimit, DistanceLimits, Row
 
 
 class MoveBudget(NamedTuple):
@@ -25,6 +27,8 @@ class MoveBudget(NamedTuple):
 
 @dataclass(eq=False)
 class Problem:
+    """Where a demand should run on a site, given where it runs now and how much of it may move."""
+
     site: Site  # what the demand itself holds counts as remaining
     demand: Demand
     running: Ints  # by instance, its server now; NONE if it is new or must leave
@@ -79,6 +83,26 @@ class Problem:
             & (has_bandwidth(self.site, self.demand, instance, servers) if heeds_links else True)
             & self.reaches_devices(instance, servers)
         )
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        return [row for rule in RULES for row in rule.rows(self)]
+
+    @cached_property
+    def count_limits(self) -> list[CountLimit]:
+        """Those of the rules' rows that some assignment could break."""
+
+        def could_break(row: CountLimit) -> bool:
+            members = row.members(self.demand)
+            are_alone = row.by == "server" and self.demand.is_whole[members].all()
+            return row.least_room < (min(1, len(members)) if are_alone else len(members))
+
+        return [row for row in self._rows if isinstance(row, CountLimit) and could_break(row)]
+
+    @cached_property
+    def distance_limits(self) -> DistanceLimits:
+        rows = [row for row in self._rows if isinstance(row, DistanceLimits)]
+        return DistanceLimits(*map(joined, zip(*rows, strict=True)))
 
     @cached_property
     def is_fixed(self) -> Bools:

@@ -1,8 +1,10 @@
 """A placement by names, so that it means the same on an edited topology."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +15,6 @@ from app.model.fabric import NETWORKS, Account, Fabric
 from app.model.layout import Layout, Routes, commodity_key, commodity_parts
 from app.model.network import Network
 from app.schemas.application import Workload
-from app.schemas.quantities import from_units
 from app.schemas.topology import NetworkName
 
 RouteRow = tuple[str, str | None, str, str, int]  # source, only sink, from, to, amount
@@ -42,7 +43,7 @@ class Record:
             devices=[fabric.devices[device] for device in layout.devices],
             routes={name: list(_named(fabric.networks[name], layout.routes[name])) for name in NETWORKS},
             traffic=int(demand.pairs.amount.sum()),
-            cost=int(lan.amount.sum()),
+            cost=layout.cost,
             inter_switch=int(lan.amount[fabric.lan.between_switches[lan.arc]].sum()),
             lower_bound=lower_bound,
             unrouted={name: rows.tolist() for name, rows in demand.unrouted._asdict().items() if len(rows)},
@@ -74,43 +75,23 @@ class Record:
             *(Account(name, tail, head) for name in NETWORKS for _, _, tail, head, _ in self.routes[name]),
         }
 
-    def document(
-        self, loads: Mapping[Account, tuple[int, int]], stranded_on: Collection[str] = ()
-    ) -> dict[str, Any]:
-        """The body of the placement document. `loads` gives each account's held and remaining amounts."""
-        stranded_on = set(stranded_on)
-        return {
-            "assignments": [
-                {"application": application, "component": component, "replica": replica, "server": server}
-                for (application, component, replica), server in zip(self.demand.keys, self.servers, strict=True)
-            ],
-            "stranded": [
-                {"application": application, "component": component, "replica": replica}
-                for (application, component, replica), server in zip(self.demand.keys, self.servers, strict=True)
-                if server in stranded_on
-            ],
-            "files": [
-                {"application": owned.application, "name": owned.file.name, "device": device}
-                for owned, device in zip(self.demand.files, self.devices, strict=True)
-            ],
-            "link_loads": [
-                link_load(account, *loads[account]) for account in sorted(loads) if account.kind in NETWORKS
-            ],
-            "cost": {
-                "hop_mbps": from_units(self.cost),
-                "inter_switch_mbps": from_units(self.inter_switch),
-                "mean_hops": round(self.cost / max(1, self.traffic), 6),
-                "lower_bound": from_units(self.lower_bound),
-                "optimal": self.lower_bound == self.cost,
-            },
-            "applications": self.definition["applications"],
-            "traffic": self.definition.get("traffic", []),
-        }
+    def document(self, loads: Mapping[Account, tuple[int, int]]) -> dict[str, Any]:
+        """Moved to `app.views.placement.record_document`; this name stays for programs that call it."""
+        document: dict[str, Any] = import_module("app.views.placement").record_document(self, loads)
+        return document
 
 
-def link_load(account: Account, held: int, remaining: int) -> dict[str, Any]:
-    ends = {"network": account.kind, "from": account.name, "to": account.part}
-    return ends | {"mbps": from_units(held), "remaining_mbps": from_units(remaining)}
+@dataclass(eq=False)
+class Held:
+    """A stored placement with what it holds."""
+
+    id: str
+    version: int
+    status: str
+    record: Record
+    holdings: Counter[Account]
+    priority: int = 0
+    stranded_on: tuple[str, ...] = ()
 
 
 def _named(network: Network, routes: Routes) -> Iterator[RouteRow]:

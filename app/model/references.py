@@ -7,6 +7,7 @@ from app.errors import Code, Fault, RackfitError, pointer, refuse
 from app.model.arrays import NONE
 from app.model.fabric import NETWORKS, Element, Fabric, link_element
 from app.model.site import Site
+from app.rules import RULES
 from app.schemas.application import Application
 from app.schemas.document import Path, dangling
 from app.schemas.requests import Options
@@ -15,10 +16,12 @@ from app.schemas.topology import ServerState, StateChanges
 
 def unknown_names(fabric: Fabric, application: Application, at: Path = ()) -> Iterator[Fault]:
     for index, component in enumerate(application.components):
-        for rule, names in (("servers", component.servers or []), ("avoid_servers", component.avoid_servers)):
-            for position, name in enumerate(names):
+        for rule in RULES:
+            for position, name in enumerate(rule.named_servers(component)):
                 if fabric.server(name) == NONE:
-                    yield from dangling((*at, "components", index, rule, position), name, fabric.servers, "server")
+                    yield from dangling(
+                        (*at, "components", index, rule.name, position), name, fabric.servers, "server"
+                    )
     for index, file in enumerate(application.files):
         if file.device is not None and fabric.device(file.device) == NONE:
             yield from dangling((*at, "files", index, "device"), file.device, fabric.devices, "device")

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, ints
+from app.model.arrays import Bools, Ints
 from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Fabric
 from app.model.site import Site
+from app.rules import RULES
 from app.schemas.application import Component
 
 
@@ -17,19 +18,12 @@ def has_attributes(fabric: Fabric, component: Component, servers: Ints) -> Bools
     return matches
 
 
-def obeys_rules(fabric: Fabric, component: Component, servers: Ints) -> Bools:
-    allowed = np.ones(len(servers), np.bool_)
-    if component.servers is not None:
-        allowed &= np.isin(servers, ints(map(fabric.server, component.servers)))
-    if component.avoid_servers:
-        allowed &= ~np.isin(servers, ints(map(fabric.server, component.avoid_servers)))
-    for rule in component.spread:
-        allowed &= fabric.domains(rule.by)[servers, 0] != NONE
-    return allowed
-
-
 def suits(fabric: Fabric, component: Component, servers: Ints) -> Bools:
-    return has_attributes(fabric, component, servers) & obeys_rules(fabric, component, servers)
+    """Whether each server has the attributes, and passes every rule's filter."""
+    allowed = has_attributes(fabric, component, servers)
+    for rule in RULES:
+        allowed &= rule.allows(fabric, component, servers)
+    return allowed
 
 
 def has_room(site: Site, demand: Demand, instance: int, servers: Ints) -> Bools:

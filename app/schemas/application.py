@@ -1,7 +1,7 @@
 """The application document, and the workload: the applications of one placement."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,8 @@ from app.errors import Fault, pointer
 from app.schemas.document import Document, dangling, duplicates, excess
 from app.schemas.fields import Count, Name, UrlName, ValueSet
 from app.schemas.quantities import FlowMbps, NeededAmount
+
+RuleName = Literal["spread", "servers", "avoid_servers", "max_hops"]
 
 
 class Spread(Document):
@@ -90,6 +92,12 @@ class Workload(Document):
 
     def components(self) -> dict[ComponentKey, Component]:
         return {(app.name, c.name): c for app in self.applications for c in app.components}
+
+    def component(self, application: str | None, name: str | None) -> Component | None:
+        found = (
+            c for app in self.applications if app.name == application for c in app.components if c.name == name
+        )
+        return next(found, None)
 
     def flows(self) -> Iterator[tuple[ComponentKey, ComponentKey, Traffic]]:
         for app in self.applications:

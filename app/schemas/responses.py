@@ -5,6 +5,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.schemas.application import RuleName
 from app.schemas.quantities import AS_GIVEN
 from app.schemas.requests import PRIORITY, Formulation, JobKind
 from app.schemas.topology import NetworkName, ServerState, State
@@ -13,7 +14,7 @@ Item = TypeVar("Item")
 Number = Annotated[int | float, AS_GIVEN]
 JobStatus = Literal["queued", "running", "succeeded", "infeasible", "timed_out", "partial", "cancelled", "failed"]
 CauseKind = Literal["attribute", "server_count", "resource", "link", "storage", "rule", "moves"]
-Rule = Literal["spread", "servers", "avoid_servers", "max_hops"]
+Rule = RuleName
 
 
 class Response(BaseModel):

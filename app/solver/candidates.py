@@ -114,8 +114,12 @@ class Candidates:
         if len(demand.accesses.file):
             columns.append(site.wirings["san"].hierarchy.parent[self.servers])
             columns.append(DeviceLinks.of(site).cabling[self.servers])
-        for by in {rule.by for group in demand.groups for rule in group.component.spread} - {"server"}:
+        # A server that is a domain by itself differs from another only in its room.
+        for by in {row.by for row in problem.count_limits} - {"server"}:
             columns += [*problem.fabric.domains(by)[self.servers].T]
+        columns += [
+            row.room(self.servers) for row in problem.count_limits if row.by == "server" and row.exceptions
+        ]
         return label_rows(columns, len(self.servers))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from app.model.demand import Group
 from app.model.fabric import NETWORKS, Fabric
 from app.schemas.quantities import from_units
-from app.schemas.responses import Cause, CauseKind, Rule
+from app.schemas.responses import Cause, CauseKind
 
 
 def plural(count: int, noun: str) -> str:
@@ -24,10 +24,6 @@ def shown(value_set: Any) -> str:
 
 def about(group: Group, kind: CauseKind, detail: str, **fields: Any) -> Cause:
     return Cause(kind=kind, detail=detail, application=group.application, component=group.component.name, **fields)
-
-
-def rule_in_the_way(group: Group, rule: Rule, why: str = "", **fields: Any) -> Cause:
-    return about(group, "rule", f"the {rule} rule of {group} cannot be met{why}", rule=rule, **fields)
 
 
 def more_moves(needed: int, budget: int) -> Cause:

@@ -11,13 +11,13 @@ from app.model.problem import Problem
 from app.schemas.requests import Formulation, Options
 from app.solver.board import Assignment, Board, Progress, Result
 from app.solver.bounds import crowding_bound, floor
+from app.solver.branch_and_bound.prover import Prover, is_within_reach
 from app.solver.candidates import Candidates
+from app.solver.checks import obstacles
 from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
-from app.solver.obstacles import obstacles
+from app.solver.local_search.searcher import Searcher
 from app.solver.search.arena import Setup
-from app.solver.search.prover import Prover, is_within_reach
-from app.solver.search.searcher import Searcher
 from app.solver.storage import is_core_edge
 
 THREAD_NAME = "rackfit-solver"

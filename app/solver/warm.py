@@ -10,10 +10,10 @@ from app.model.site import Site
 from app.schemas.application import Workload
 from app.schemas.topology import Topology
 from app.solver.board import Board
+from app.solver.branch_and_bound.prover import Prover
 from app.solver.candidates import Candidates
+from app.solver.local_search.searcher import Searcher
 from app.solver.search.arena import Setup
-from app.solver.search.prover import Prover
-from app.solver.search.searcher import Searcher
 
 
 def warm_up() -> None:

@@ -10,11 +10,11 @@ from app.model.arrays import NONE
 from app.model.evaluate import layout_faults
 from app.model.fabric import SLOTS, Account, Fabric
 from app.model.health import health_of
+from app.model.record import Held
 from app.model.wiring import Wiring
 from app.schemas.quantities import from_units
 from app.store import placements
 from app.store.database import Connection, Row, allow_long_pauses
-from app.store.placements import Held
 from app.store.sites import load_site
 from app.store.tables import ledger
 

@@ -6,9 +6,9 @@ from itertools import chain
 import sqlalchemy as sa
 
 from app.model.fabric import Element
+from app.model.record import Held
 from app.store import placements, tables
 from app.store.database import Connection, Database, allow_long_pauses
-from app.store.placements import Held
 
 _READ_AT_ONCE = 50
 _PLACEMENTS = tables.placements.c

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import orjson
@@ -13,10 +12,11 @@ import sqlalchemy as sa
 from app.errors import not_found
 from app.model.fabric import NETWORKS, Account, Element
 from app.model.health import Health, health_of
-from app.model.record import Record
+from app.model.record import Held, Record
 from app.model.site import Site, elements_under
 from app.store.database import Connection, Row, batches, page, streamed
 from app.store.tables import compress, expand, holdings, ledger, placements, topologies
+from app.views.placement import Head, placement_document
 
 Loads = dict[Account, tuple[int, int]]
 
@@ -29,19 +29,6 @@ _ONLY_UNROUTED = {
     "causes": [],
     "verified": False,
 }
-
-
-@dataclass(eq=False)
-class Held:
-    """A stored placement with what it holds."""
-
-    id: str
-    version: int
-    status: str
-    record: Record
-    holdings: Counter[Account]
-    priority: int = 0
-    stranded_on: tuple[str, ...] = ()
 
 
 def pack_record(record: Record) -> bytes:
@@ -164,17 +151,9 @@ def _digest(data: bytes) -> str:
 def document(connection: Connection, placement: Row, link_loads: Loads | None = None) -> dict[str, Any]:
     if link_loads is None:
         link_loads = loads(connection, placement.id)
-    head = {
-        "id": placement.id,
-        "topology": placement.topology,
-        "status": placement.status,
-        "priority": placement.priority,
-    }
-    return (
-        head
-        | record_of(placement).document(link_loads, placement.stranded_on or ())
-        | {"explanation": placement.explanation}
-    )
+    health = Health(placement.status, tuple(placement.stranded_on or ()))
+    head = Head(placement.id, placement.topology, health, placement.priority, placement.explanation)
+    return placement_document(head, record_of(placement), link_loads)
 
 
 def resting_on(connection: Connection, topology_id: str, elements: Collection[Element]) -> set[str]:

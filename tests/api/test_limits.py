@@ -111,7 +111,7 @@ def test_stored_applications_are_counted_before_they_are_loaded(client):
 
 
 def test_a_full_queue_refuses_placements_but_still_records_a_failure(rig, rig_site, monkeypatch):
-    monkeypatch.setitem(vars(rig.api.state.desk), "max_queued_jobs", 2)
+    monkeypatch.setitem(vars(rig.api.state.submitter), "max_queued_jobs", 2)
     site, key = rig_site(racks(2)), {"Idempotency-Key": unique()}
     first = rig.client.send_document("/v1/placements", site.request(clique(1)), **key)
     site.submit(clique(1))
@@ -126,7 +126,7 @@ def test_a_full_queue_refuses_placements_but_still_records_a_failure(rig, rig_si
 
 
 def test_dry_runs_leave_the_failovers_their_quota(rig, rig_site, monkeypatch):
-    monkeypatch.setitem(vars(rig.api.state.desk), "max_queued_jobs", 2)
+    monkeypatch.setitem(vars(rig.api.state.submitter), "max_queued_jobs", 2)
     site = rig_site(racks(2))
 
     def status(**request):

@@ -9,14 +9,13 @@ from random import Random
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from app.jobs.planning.bystanders import Bystanders
-from app.jobs.planning.failover import plan_failover
-from app.jobs.planning.rebalance import plan_rebalance
 from app.model.arrays import filled, ints
 from app.model.fabric import Element, link_element
-from app.model.record import Record
+from app.model.record import Held, Record
+from app.planning.bystanders import Bystanders
+from app.planning.failover import plan_failover
+from app.planning.rebalance import plan_rebalance
 from app.solver.routing import lay_out
-from app.store.placements import Held
 from tests.support.live_tree import Instance, LiveTree
 from tests.support.solving import effort, problem_of, site_of
 

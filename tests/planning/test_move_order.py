@@ -5,7 +5,7 @@ from random import Random
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.jobs.planning.sequencing import Step, sequence
+from app.planning.sequencing import Step, sequence
 from tests.support.documents import clique, pair, racks
 from tests.support.site import moves_of
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from app.model.arrays import UNLIMITED
 from app.solver.board import Board
 from app.solver.bounds import crowding_bound
+from app.solver.branch_and_bound.prover import Prover
 from app.solver.candidates import Candidates
+from app.solver.checks import obstacles
 from app.solver.objectives import solve
-from app.solver.obstacles import obstacles
 from app.solver.search.arena import Setup
-from app.solver.search.prover import Prover
 from benchmarks.generate import services, tree
 from tests.support.brute_force import BruteForce
 from tests.support.random_cases import SHAPES, random_case

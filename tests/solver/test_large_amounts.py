@@ -8,8 +8,8 @@ from app.model.evaluate import evaluate
 from app.model.fabric import Account
 from app.model.layout import Layout, Routes
 from app.solver.candidates import Candidates
+from app.solver.checks import obstacles
 from app.solver.objectives import solve
-from app.solver.obstacles import obstacles
 from tests.support.documents import application, racks, with_san
 from tests.support.solving import effort, problem_of
 

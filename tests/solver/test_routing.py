@@ -5,10 +5,10 @@ from itertools import permutations
 import pytest
 
 from app.model.arrays import filled, ints
-from app.model.paths import flows
 from app.model.record import Record
 from app.solver.objectives import solve
 from app.solver.routing import lay_out
+from app.views.routes import flows
 from tests.support.brute_force import BruteForce
 from tests.support.documents import application, flow, link, racks
 from tests.support.hard_cases import hard_case

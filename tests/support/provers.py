@@ -9,14 +9,14 @@ from typing import NamedTuple
 from app.model.arrays import UNLIMITED
 from app.solver.board import Board
 from app.solver.bounds import crowding_bound, floor
+from app.solver.branch_and_bound.prover import Prover
 from app.solver.candidates import Candidates
+from app.solver.checks import obstacles
 from app.solver.contradictions import ContradictedBoundError
 from app.solver.engine import minimise_cost
 from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
-from app.solver.obstacles import obstacles
 from app.solver.search.arena import Setup
-from app.solver.search.prover import Prover
 from tests.support.solving import PRINTED, effort
 
 _PATIENCE_S = 5

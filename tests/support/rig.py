@@ -7,9 +7,9 @@ import uvicorn
 
 from app.api.main import create_api
 from app.api.server import listen
-from app.jobs.process import Reply
 from app.jobs.queue import Queue, migrate_all
 from app.jobs.runner import Runner
+from app.jobs.solver_process.messages import Reply
 from app.settings import Settings
 from app.store import jobs
 from app.store.database import Database
@@ -30,7 +30,7 @@ class InlineSolver:
         return True
 
     def send(self, task):
-        from app.jobs.child import try_to_plan
+        from app.jobs.solver_process.child import try_to_plan
 
         self.plans.append(try_to_plan(self.db, task, lambda cost, bound: None))
         if self.interruptions:

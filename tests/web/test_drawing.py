@@ -2,11 +2,11 @@ from itertools import product
 
 from app.model.compiling import compile_fabric
 from app.model.fabric import SLOTS, Account, Element, link_element
-from app.model.overview import drawing
-from app.model.overview.conditions import Conditions
-from app.model.overview.folding import Wishes
 from app.model.site import Site
 from app.schemas.topology import Topology
+from app.views.overview import drawing
+from app.views.overview.conditions import Conditions
+from app.views.overview.folding import Wishes
 from tests.support.documents import link, racks
 
 

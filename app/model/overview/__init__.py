@@ -1,1 +1,5 @@
-"""A network as the overview page draws it: a bounded number of cards and lines, however large it is."""
+"""Moved to `app.views.overview`; this name stays for programs that import it."""
+
+from app.views.overview import drawing
+
+__all__ = ["drawing"]

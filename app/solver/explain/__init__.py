@@ -14,12 +14,12 @@ from app.schemas.responses import Cause, Explanation
 from app.solver.board import Assignment, Result
 from app.solver.candidates import Candidates
 from app.solver.causes import more_moves, plural, what_is_short
+from app.solver.checks import obstacles
 from app.solver.engine import Effort, minimise_cost
 from app.solver.explain.overloads import least_overload
 from app.solver.explain.remedies import remedied
 from app.solver.explain.rules import rules_in_the_way
 from app.solver.objectives import fewest_moves
-from app.solver.obstacles import obstacles
 
 MOST_SECONDS = 3.0
 _ROUNDS = 8

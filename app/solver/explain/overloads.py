@@ -9,9 +9,9 @@ from app.solver.board import Assignment, Board
 from app.solver.candidates import Candidates
 from app.solver.causes import shortage
 from app.solver.engine import Effort
+from app.solver.local_search.searcher import Searcher
 from app.solver.routing import lay_out
 from app.solver.search.arena import Setup
-from app.solver.search.searcher import Searcher
 
 _SECONDS = 0.05
 _SECONDS_EACH = 0.01

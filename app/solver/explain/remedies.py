@@ -12,6 +12,7 @@ from app.model.fabric import UP, Account, Fabric
 from app.model.network import Network
 from app.model.problem import Problem
 from app.model.site import Site
+from app.rules import RULES
 from app.schemas.application import Workload
 from app.schemas.quantities import to_units
 from app.schemas.responses import Cause
@@ -47,16 +48,12 @@ def _account(cause: Cause) -> Account:
 
 def _edited(workload: Workload, causes: list[Cause]) -> Workload:
     workload = workload.model_copy(deep=True)
-    components = workload.components()
-    unlimited = {((c.application, c.source), (c.to_application, c.to)) for c in causes if c.rule == "max_hops"}
-    for source, target, flow in workload.flows():
-        if (source, target) in unlimited:
-            flow.max_hops = None
+    rules = {rule.name: rule for rule in RULES}
     for cause in causes:
-        if component := components.get((cause.application or "", cause.component or "")):
-            if cause.rule:
-                setattr(component, cause.rule, None if cause.rule == "servers" else [])
-            elif cause.nearest is None:
+        if cause.rule:
+            rules[cause.rule].relax(workload, cause)
+        elif component := workload.component(cause.application, cause.component):
+            if cause.nearest is None:
                 component.requires.pop(cause.attribute or "", None)
             else:
                 component.requires[cause.attribute or ""] = cause.nearest

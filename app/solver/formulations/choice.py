@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from app.model.arrays import NONE, UNLIMITED, Ints, filled, grouped
+from app.model.arrays import NONE, Ints, filled, grouped, ints
 from app.model.fabric import SLOTS
 from app.solver.board import Assignment
 from app.solver.candidates import Candidates
@@ -100,31 +100,26 @@ def _device_capacity(choice: Choice) -> None:
             )
 
 
-def _spread(choice: Choice) -> None:
-    for group in choice.demand.groups:
-        for rule in group.component.spread:
-            if rule.by == "server" and not group.component.resources:
-                continue
-            domains = choice.problem.fabric.domains(rule.by)[choice.servers].tolist()
-            members = defaultdict(list)
-            for instance in group.instances:
-                for pool, variable in choice.x[instance].items():
-                    for domain in set(domains[pool]) - {NONE}:
-                        members[domain].append(variable)
-            for variables in members.values():
-                choice.model.at_most(each(variables), rule.max)
+def _count_limits(choice: Choice) -> None:
+    for row in choice.problem.count_limits:
+        domains = choice.problem.fabric.domains(row.by)[choice.servers].tolist()
+        members = defaultdict(list)
+        for instance in row.members(choice.demand).tolist():
+            for pool, variable in choice.x[instance].items():
+                for domain in set(domains[pool]) - {NONE}:
+                    members[domain].append(variable)
+        for variables, room in zip(members.values(), row.room(ints(members)).tolist(), strict=True):
+            choice.model.at_most(each(variables), room)
 
 
-def _max_hops(choice: Choice) -> None:
-    """The two ends are near enough by the shortest path. RAP-MCFM also limits the paths taken."""
-    source, target, _, max_hops = choice.demand.pairs
+def _distance_limits(choice: Choice) -> None:
     wiring = choice.problem.site.wirings["lan"]
-    for pair in np.flatnonzero(max_hops < UNLIMITED):
-        others = choice.x[target[pair]]
-        for pool, variable in choice.x[source[pair]].items():
+    for source, target, limit in zip(*(column.tolist() for column in choice.problem.distance_limits), strict=True):
+        others = choice.x[target]
+        for pool, variable in choice.x[source].items():
             hops = wiring.hops_from(choice.servers[pool])[choice.servers]
             hops[pool] = 2 if len(choice.pools[pool]) > 1 else 0
-            near = [others[other] for other in np.flatnonzero(hops <= max_hops[pair]).tolist() if other in others]
+            near = [others[other] for other in np.flatnonzero(hops <= limit).tolist() if other in others]
             choice.model.at_most([(variable, 1), *each(near, -1)], 0)
 
 
@@ -136,4 +131,11 @@ def _move_budget(choice: Choice) -> None:
             choice.model.at_most(each(stays, -1), limit - len(stays))
 
 
-_SHARED_CONSTRAINTS = (_one_server_each, _server_capacity, _device_capacity, _spread, _max_hops, _move_budget)
+_SHARED_CONSTRAINTS = (
+    _one_server_each,
+    _server_capacity,
+    _device_capacity,
+    _count_limits,
+    _distance_limits,
+    _move_budget,
+)

@@ -1,1 +1,1 @@
-"""Annealing and branch and bound, on one compiled state."""
+"""What local search and branch and bound share: the problem as arrays, and a partial assignment."""

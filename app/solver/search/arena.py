@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Floats, Ints, grouped, min_by, sum_at, sum_by
+from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints, filled, grouped, sum_at, sum_by
 from app.model.demand import Demand
 from app.model.fabric import SLOTS
+from app.rules.rule import DistanceLimits
 from app.solver.candidates import Candidates
 from app.solver.kernel import Table, table
 from app.solver.search.gauges import Gauges
@@ -66,7 +67,7 @@ class Setup:
         candidates = everywhere.among(order)
         _, first, rack = np.unique(rack[order], return_index=True, return_inverse=True)
 
-        edge_start, edges = _edges(demand)
+        edge_start, edges = _edges(demand, problem.distance_limits)
         pull = max(1.0, float(edges["weight"].sum()) / demand.size)
         gauges = Gauges(candidates, rack, pull)
         instances = table(
@@ -135,13 +136,15 @@ def _region(candidates: Candidates, rack: Ints) -> Bools:
     return chosen
 
 
-def _edges(demand: Demand) -> tuple[Ints, Table]:
-    source, target, amount, max_hops = demand.pairs
+def _edges(demand: Demand, limits: DistanceLimits) -> tuple[Ints, Table]:
+    source, target, amount, _ = demand.pairs
     keys = np.append(source * demand.size + target, target * demand.size + source)
     distinct, sent = sum_by(keys, np.append(amount, 0 * amount))
     received = sum_by(keys, np.append(0 * amount, amount))[1]
     instance, other = np.divmod(distinct, demand.size)
-    limit = min_by(keys, np.tile(max_hops, 2))
+    limit = filled(len(distinct), UNLIMITED)
+    for one, peer in ((limits.source, limits.target), (limits.target, limits.source)):
+        np.minimum.at(limit, distinct.searchsorted(one * demand.size + peer), limits.hops)
     edges = table(len(other), other=other, weight=sent + received, sent=sent, received=received, max_hops=limit)
     return grouped(instance, demand.size)[0], edges
 

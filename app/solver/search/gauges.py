@@ -27,7 +27,7 @@ class Gauges:
         self._add_lan()
         self._add_resources()
         self._add_storage()
-        self._add_spreads(rack)
+        self._add_count_limits(rack)
         self._add_second_budget()
         self.clusters = np.concatenate(self._clusters)
         self.table = np.concatenate(self._parts)
@@ -107,35 +107,29 @@ class Gauges:
             gauge[members] = self._add(filled(1, limit or 0), self._pull, firm=not self.bins_are_racks)
         self.instance_columns["move_gauge"] = gauge
 
-    def _add_spreads(self, rack: Ints) -> None:
-        demand = self._problem.demand
-        rules = [
-            (index, rule)
-            for index, group in enumerate(demand.groups)
-            for rule in group.component.spread
-            if rule.max < len(group.instances) and (rule.by != "server" or group.component.resources)
-        ]
-        columns: list[Ints] = []
-        layouts: dict[str, tuple[int, int, int, bool]] = {}
-        rows = []
+    def _add_count_limits(self, rack: Ints) -> None:
+        """A gauge for each row and domain, and for each component the rows that it counts toward."""
+        demand, columns = self._problem.demand, list[Ints]()
+        layouts: dict[str, tuple[int, int, Ints, bool]] = {}
+        entries = []
         most_in_bin = filled(len(demand.groups), demand.size)
-        for index, rule in rules:
-            if rule.by not in layouts:
-                domains = self._problem.fabric.domains(rule.by)[self._candidates.servers]
-                numbered = (
-                    np.unique(np.append(domains, NONE), return_inverse=True)[1][:-1].reshape(domains.shape) - 1
-                )
+        for row in self._problem.count_limits:
+            if row.by not in layouts:
+                domains = self._problem.fabric.domains(row.by)[self._candidates.servers]
+                in_use, numbered = np.unique(np.append(domains, NONE), return_inverse=True)
+                numbered = numbered[:-1].reshape(domains.shape) - 1
                 is_by_rack = (numbered[1:] == numbered[:-1])[rack[1:] == rack[:-1]].all()
                 firm = bool(is_by_rack) or not self.bins_are_racks
-                layouts[rule.by] = len(columns), len(columns) + domains.shape[1], int(numbered.max()) + 1, firm
+                layouts[row.by] = len(columns), len(columns) + domains.shape[1], in_use[1:], firm
                 columns += [*numbered.T]
-            first, last, count, firm = layouts[rule.by]
-            if firm:
-                most_in_bin[index] = min(most_in_bin[index], rule.max)
-            rows.append((first, last, self._add(filled(count, rule.max), self._pull, firm)))
-        first_column, last_column, gauge = np.array(rows, np.int64).reshape(-1, 3).T
-        self.spreads = table(len(rows), domains_from=first_column, domains_to=last_column, gauge=gauge)
+            first, last, in_use, firm = layouts[row.by]
+            gauge = self._add(row.room(in_use), self._pull, firm)
+            for group in row.groups:
+                entries.append((group, first, last, gauge))
+                most_in_bin[group] = min(most_in_bin[group], row.most_room if firm else demand.size)
+        group_of, first_column, last_column, gauges = np.array(sorted(entries), np.int64).reshape(-1, 4).T
+        self.spreads = table(len(entries), domains_from=first_column, domains_to=last_column, gauge=gauges)
         self.instance_columns["most_in_bin"] = most_in_bin[demand.group_of]
         self.domains = joined(columns).reshape(len(columns), len(rack))
-        start = grouped(np.array([index for index, _ in rules], np.int64), len(demand.groups))[0]
+        start = grouped(group_of, len(demand.groups))[0]
         self.instance_columns |= {"spreads_from": start[demand.group_of], "spreads_to": start[demand.group_of + 1]}

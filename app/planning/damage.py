@@ -1,0 +1,154 @@
+"""What a failure or a drain has done to one placement, and the parts in which that can be mended."""
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from app.model.arrays import NONE, UNLIMITED, Bools, Ints, filled, ints, joined
+from app.model.demand import Demand, Unrouted
+from app.model.fabric import NETWORKS
+from app.model.health import down_under
+from app.model.layout import Layout, commodity_key
+from app.model.problem import Problem
+from app.model.record import Held
+from app.model.site import Site
+from app.planning.placement import running_problem
+from app.schemas.topology import NetworkName
+
+
+class Fix(NamedTuple):
+    """Something that is mended wholly or not at all.
+
+    `failure` is all that is down under a placement, and `drain` is that and its drains. A partial failover has
+    smaller ones: an `instance` that must leave its server, and the broken `routes` of one piece of the traffic.
+    """
+
+    damage: "Damage"
+    kind: Literal["failure", "drain", "instance", "routes"]
+    number: int = NONE  # of the instance or the piece
+
+
+class Terms(NamedTuple):
+    """How a placement enters a problem when some of its fixes are made."""
+
+    running: Ints
+    fixed: Bools
+    unrouted: Unrouted
+
+
+class Damage:
+    def __init__(self, site: Site, held: Held, evicted: Collection[str] = ()) -> None:
+        self.site, self.held = site, held
+        self.servers = ints(map(site.fabric.server, held.record.servers))
+        self.is_dead: Bools = ~site.works[self.servers]
+        self.is_evicted = np.array([name in evicted for name in held.record.servers], np.bool_)
+
+    @cached_property
+    def _alone(self) -> Problem:
+        return running_problem(self.site, [self.held], 0)
+
+    @property
+    def demand(self) -> Demand:
+        return self._alone.demand if self.held.record.unrouted else self.held.record.demand
+
+    @cached_property
+    def has_broken_routes(self) -> bool:
+        links = [account for account in self.held.holdings if account.kind in NETWORKS]
+        return bool(self.held.record.unrouted) or any(down_under(self.site, links))
+
+    @cached_property
+    def is_lost(self) -> Bools:
+        """By instance: its server is dead, or can no longer carry it."""
+        is_lost: Bools = self._alone.home == NONE if self.has_broken_routes else self.is_dead
+        return is_lost
+
+    def whole_fixes(self) -> list[Fix]:
+        has_failure = self.is_dead.any() or self.has_broken_routes
+        has_drain = (self.is_evicted & ~self.is_lost).any()
+        return [Fix(self, "failure")] * bool(has_failure) + [Fix(self, "drain")] * bool(has_drain)
+
+    def small_fixes(self) -> list[Fix]:
+        fixes = [Fix(self, "instance", i) for i in np.flatnonzero(self.is_lost | self.is_evicted).tolist()]
+        if self.has_broken_routes:
+            (source, target, *_), io = self.demand.pairs, self.demand.accesses
+            ends = source[self._broken_pairs & ~self.is_lost[target]], io.instance[self._broken_accesses]
+            healthy_ends = joined(ends)[~self.is_lost[joined(ends)]]
+            fixes += [Fix(self, "routes", piece) for piece in np.unique(self._alone.pieces[healthy_ends]).tolist()]
+        return fixes
+
+    def terms(self, fixes: Collection[Fix], keeps_dead_traffic: bool) -> Terms:
+        """A lost instance that stays is fixed, and one on a drained server simply goes on running."""
+        kinds = {fix.kind for fix in fixes}
+        is_whole = bool(kinds & {"failure", "drain"})
+        leaves = (self.is_lost & is_whole) | (self.is_evicted & ("drain" in kinds))
+        leaves[[fix.number for fix in fixes if fix.kind == "instance"]] = True
+        running, stays = np.where(leaves, NONE, self.servers), self.is_lost & ~leaves
+        if is_whole or not (stays.any() or self.has_broken_routes):
+            return Terms(running, stays, Unrouted.nothing())
+
+        (source, target, *_), io = self.demand.pairs, self.demand.accesses
+        is_silent = stays & self.is_dead & (not keeps_dead_traffic)
+        is_off_lan = is_silent | (stays & self._lacks_lan)
+        is_as_it_was = ~leaves & ~np.isin(
+            self._alone.pieces, [fix.number for fix in fixes if fix.kind == "routes"]
+        )
+        pairs = is_off_lan[source] | is_off_lan[target]
+        pairs |= self._broken_pairs & is_as_it_was[source] & is_as_it_was[target]
+        accesses = is_silent[io.instance] | (self._broken_accesses & (stays | is_as_it_was)[io.instance])
+        unrouted = Unrouted(
+            np.column_stack((source, target))[pairs], np.column_stack((io.instance, io.file))[accesses]
+        )
+        return Terms(running, stays, unrouted)
+
+    @cached_property
+    def _lacks_lan(self) -> Bools:
+        """By instance: its server's LAN links are all down, or too narrow for it."""
+        (sent, received), (out, into) = self.demand.server_load["lan"], self._alone.site.server_bandwidth["lan"]
+        is_narrow = (sent > out[self.servers]) | (received > into[self.servers])
+        lacks_lan: Bools = is_narrow | self.site.wirings["lan"].is_cut_off[self.servers]
+        return lacks_lan
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return self.held.record.layout(self.site.fabric)
+
+    @cached_property
+    def _broken_pairs(self) -> Bools:
+        source, target, amount, max_hops = self.demand.pairs
+        tails, heads, size = self.servers[source], self.servers[target], self.demand.size
+        is_broken = self._is_interrupted("lan", tails, heads, np.where(max_hops < UNLIMITED, heads, NONE))
+        for pair in np.flatnonzero(amount == 0):  # it has no route, only a limit on the distance
+            is_broken[pair] = self.site.wirings["lan"].hops_from(tails[pair])[heads[pair]] > max_hops[pair]
+        is_unrouted = np.isin(source * size + target, self.held.record.demand.unrouted.pairs @ (size, 1))
+        return is_broken | is_unrouted
+
+    @cached_property
+    def _broken_accesses(self) -> Bools:
+        io, files = self.demand.accesses, len(self.demand.files)
+        server, device = self.servers[io.instance], self.site.fabric.server_count + self._layout.devices[io.file]
+        anywhere = filled(len(server))
+        return (
+            (self._is_interrupted("san", server, device, anywhere) & (io.write > 0))
+            | (self._is_interrupted("san", device, server, anywhere) & (io.read > 0))
+            | np.isin(io.instance * files + io.file, self.held.record.demand.unrouted.accesses @ (files, 1))
+        )
+
+    def _is_interrupted(self, name: NetworkName, sources: Ints, sinks: Ints, only_sinks: Ints) -> Bools:
+        """By stream: whether its sink lies beyond something that is down, in the flow of its commodity."""
+        network, routes = self.site.fabric.networks[name], self._layout.routes[name]
+        is_down = ~self.site.wirings[name].usable[routes.arc]
+        if not is_down.any():
+            return np.zeros(len(sources), np.bool_)
+        commodities = np.append(routes.commodity, commodity_key(0 * sources, sources, only_sinks, network.size))
+        routed, asked = np.split(np.unique(commodities, return_inverse=True)[1] * network.size, [len(routes.arc)])
+        places = joined((routed + network.tail[routes.arc], routed + network.head[routes.arc], asked + sinks))
+        tails, heads, ends = np.split(np.unique(places, return_inverse=True)[1], [len(routed), 2 * len(routed)])
+        outage = len(places)  # one more node, which leads to the far end of each arc that is down
+        graph = csr_array(
+            (np.ones(len(tails)), (np.where(is_down, outage, tails), heads)), shape=(outage + 1,) * 2
+        )
+        return np.isin(ends, breadth_first_order(graph, outage, return_predecessors=False))

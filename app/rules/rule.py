@@ -1,0 +1,126 @@
+"""What a rule must supply, and the rows that it compiles to. docs/rules.md says how to add one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from app.model.arrays import Bools, Ints, filled, ints, joined
+from app.model.demand import Demand, Group
+from app.model.fabric import Fabric
+from app.model.layout import Layout
+from app.model.site import Site
+from app.model.wiring import Wiring
+from app.schemas.application import Component, RuleName, Workload
+from app.schemas.responses import Cause
+
+
+@dataclass(frozen=True)
+class CountLimit:
+    """Each domain holds at most so many instances of some components."""
+
+    groups: tuple[int, ...]  # the components, as positions in `Demand.groups`
+    by: str  # what `Fabric.domains` makes the domains of
+    limit: int
+    cause: Cause  # what to blame when it cannot be met
+    exceptions: Mapping[int, int] = field(default_factory=dict)  # by domain, its room where that is not `limit`
+
+    def members(self, demand: Demand) -> Ints:
+        return joined(ints(demand.groups[group].instances) for group in self.groups)
+
+    def room(self, domains: Ints) -> Ints:
+        if not self.exceptions:
+            return filled(len(domains), self.limit)
+        return ints(self.exceptions.get(domain, self.limit) for domain in domains.tolist())
+
+    @property
+    def most_room(self) -> int:
+        return max([self.limit, *self.exceptions.values()])
+
+    @property
+    def least_room(self) -> int:
+        return min([self.limit, *self.exceptions.values()])
+
+
+class DistanceLimits(NamedTuple):
+    """Pairs of instances whose servers are at most so many hops apart. Each is one of `Demand.pairs`."""
+
+    source: Ints
+    target: Ints
+    hops: Ints
+
+
+Row = CountLimit | DistanceLimits
+
+
+class Setting(Protocol):
+    """What a rule may read of a problem."""
+
+    @property
+    def site(self) -> Site: ...
+
+    @property
+    def demand(self) -> Demand: ...
+
+
+class Rule(ABC):
+    """A rule that lacks a part cannot be instantiated, and so cannot be listed.
+
+    No part tells the solver which servers or instances are interchangeable. It derives that from the filters and
+    the rows, so a rule must restrict answers through those alone.
+    """
+
+    name: ClassVar[RuleName]
+
+    @abstractmethod
+    def allows(self, fabric: Fabric, component: Component, servers: Ints) -> Bools:
+        """The filter: whether an instance may run on each server. One that may not has to move."""
+
+    @abstractmethod
+    def rows(self, setting: Setting) -> Iterator[Row]:
+        """The constraints between instances, for every formulation and search."""
+
+    @abstractmethod
+    def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
+        """The check of an answer, and of stored placements when their topology is replaced."""
+
+    @abstractmethod
+    def uses(self, demand: Demand) -> Iterator[Cause]:
+        """Each place where the rule binds the demand, as the cause that would blame it."""
+
+    @abstractmethod
+    def relax(self, workload: Workload, cause: Cause) -> None:
+        """Edit the workload as the remedy of one of those causes says."""
+
+    def named_servers(self, component: Component) -> list[str]:
+        """The names under the rule's field that the topology must have."""
+        return []
+
+    def blame(self, group: Group, why: str = "", **fields: Any) -> Cause:
+        detail = f"the {self.name} rule of {group} cannot be met{why}"
+        where = {"application": group.application, "component": group.component.name}
+        return Cause(kind="rule", rule=self.name, detail=detail, **where, **fields)
+
+
+class ComponentRule(Rule):
+    """A rule that is the component's field of the same name. Its remedy is to drop the field."""
+
+    def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
+        for group in demand.groups:
+            if getattr(group.component, self.name):
+                servers = layout.servers[group.instances.start : group.instances.stop]
+                for server in servers[~self.allows(fabric, group.component, servers)]:
+                    yield f"{group} cannot run on {fabric.servers[server]!r}"
+
+    def uses(self, demand: Demand) -> Iterator[Cause]:
+        return (self.blame(group) for group in demand.groups if getattr(group.component, self.name))
+
+    def relax(self, workload: Workload, cause: Cause) -> None:
+        if component := workload.component(cause.application, cause.component):
+            setattr(component, self.name, Component.model_fields[self.name].get_default(call_default_factory=True))
+
+
+def everywhere(servers: Ints) -> Bools:
+    return np.ones(len(servers), np.bool_)

@@ -1,0 +1,168 @@
+"""Demands that outnumber what suits them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from app.model.arrays import NONE, Ints, connected, filled, joined, label_rows, sum_by
+from app.model.demand import Group
+from app.model.fabric import Account
+from app.model.problem import Problem
+from app.model.site import Site
+from app.model.suitability import has_bandwidth, has_room, suits
+from app.schemas.quantities import from_units
+from app.schemas.responses import Cause
+from app.solver.candidates import Candidates
+from app.solver.causes import about, plural
+
+_NAMED = 5
+_SCORED = 50
+
+
+def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
+    """Hall's condition for the instances that need a whole server, or that have no server left at all."""
+    problem, allowed, kind = candidates.problem, candidates.allowed, candidates.kind
+    has_own_place = candidates.home != NONE  # pinned, or on a server that takes nothing new
+    has_own_place[has_own_place] = ~allowed[kind[has_own_place], candidates.home[has_own_place]]
+    seekers = np.flatnonzero(
+        ~has_own_place & (problem.demand.is_whole | ~allowed.max(axis=1, initial=False)[kind])
+    )
+    wanted = np.bincount(kind[seekers], minlength=len(allowed))
+    if (allowed.sum(axis=1)[wanted > 0] >= len(seekers)).all():
+        return
+    _, first, sizes = np.unique(
+        label_rows(allowed[wanted > 0], allowed.shape[1]), return_index=True, return_counts=True
+    )
+    kinds, classes = np.nonzero(allowed[:, first] & (wanted > 0)[:, None])
+    source = len(wanted) + len(sizes)
+    tails = joined((filled(len(wanted), source), kinds, len(wanted) + np.arange(len(sizes))))
+    heads = joined((np.arange(len(wanted)), len(wanted) + classes, filled(len(sizes), source + 1)))
+    capacity = joined((wanted, filled(len(kinds), len(seekers) + 1), sizes)).astype(np.int32)
+    graph = csr_array((capacity, (tails, heads)), shape=(source + 2,) * 2)
+    flow = maximum_flow(graph, source, source + 1).flow
+    unmatched = wanted - flow[[source]].toarray()[0, : len(wanted)]
+    is_crowded = np.isin(
+        np.arange(source + 2), breadth_first_order(graph - flow > 0, source, return_predecessors=False)
+    )
+    contest = connected(source, kinds[is_crowded[kinds]], len(wanted) + classes[is_crowded[kinds]])
+    for label in np.unique(contest[: len(wanted)][unmatched > 0]):
+        rivals = seekers[contest[kind[seekers]] == label]
+        yield _contest(candidates, rivals, int(unmatched[contest[: len(wanted)] == label].sum()))
+
+
+def _contest(candidates: Candidates, rivals: Ints, short_by: int) -> Cause:
+    demand = candidates.problem.demand
+    groups = [demand.groups[index] for index in np.unique(demand.group_of[rivals])]
+    names = ", ".join(map(str, groups[:_NAMED])) + (f" and {len(groups) - _NAMED} more" if groups[_NAMED:] else "")
+    have = len(rivals) - short_by
+    detail = (
+        f"{names} {'compete for' if groups[1:] else 'needs'} {plural(len(rivals), 'suitable server')}, and "
+        f"{have} {'is' if have == 1 else 'are'} free, so {short_by} more {'is' if short_by == 1 else 'are'} needed"
+    )
+    components = [group.component.name for group in groups]
+    return about(
+        groups[0],
+        "server_count",
+        detail,
+        components=components,
+        short_by=short_by,
+        server=_model_server(candidates, groups),
+    )
+
+
+def _model_server(candidates: Candidates, groups: list[Group]) -> str | None:
+    """A server to add more of: one that would suit the most of the groups were it free, and is near the rest."""
+    problem, lan = candidates.problem, candidates.problem.site.wirings["lan"]
+    fabric, everywhere = problem.fabric, np.arange(problem.fabric.server_count)
+    empty = Site(fabric, problem.site.states, fabric.capacity)
+    score = ~lan.is_cut_off * sum(
+        suits(fabric, group.component, everywhere)
+        * has_room(empty, problem.demand, group.instances.start, everywhere)
+        * problem.reaches_devices(group.instances.start, everywhere)
+        * (1 + has_bandwidth(empty, problem.demand, group.instances.start, everywhere))
+        for group in groups[:_SCORED]
+    )
+    if not score.any():
+        return None
+    homes = problem.home[problem.home != NONE]
+    company = homes if len(homes) else candidates.servers[score[candidates.servers] > 0]
+    distance = filled(len(score), 0)
+    if len(company):
+        distance += lan.hops_from(company[np.bincount(lan.racks[company])[lan.racks[company]].argmax()])
+    return fabric.servers[int(np.lexsort((distance, -score))[0])]
+
+
+def _seats(candidates: Candidates, group: Group) -> Ints:
+    """By candidate, how many of the group's instances it could take."""
+    members = slice(group.instances.start, group.instances.stop)
+    options = candidates.allowed[np.unique(candidates.kind[members])].max(axis=0)
+    options[candidates.home[members][candidates.home[members] != NONE]] = True
+    needs = candidates.problem.demand.needs[members.start]
+    seats: Ints = (
+        np.minimum((candidates.room[:, needs > 0] // needs[needs > 0]).min(axis=1), len(group.instances)) * options
+    )
+    return seats
+
+
+def too_many_replicas(candidates: Candidates) -> Iterator[Cause]:
+    """The replicas of one sharing component, against how many of them each server could take."""
+    problem, options = candidates.problem, candidates.allowed.sum(axis=1)
+    for group in problem.demand.groups:
+        replicas = len(group.instances)
+        if (
+            replicas > 1
+            and group.component.resources
+            and options[candidates.kind[group.instances].max()] < replicas
+        ):
+            seats = _seats(candidates, group)
+            if seats.sum() < replicas and (server := _model_server(candidates, [group])):
+                each = max(1, _seats_on_empty(problem, group, server))
+                short_by = -(-(replicas - int(seats.sum())) // each)
+                detail = (
+                    f"the suitable servers have room for {seats.sum()} of the {replicas} replicas of {group}, "
+                    f"so it needs {plural(short_by, 'more server')} like {server!r}"
+                )
+                yield about(group, "server_count", detail, short_by=short_by, server=server)
+
+
+def _seats_on_empty(problem: Problem, group: Group, server: str) -> int:
+    fabric, needs = problem.fabric, problem.demand.needs[group.instances.start, 1:].tolist()
+    offered = (
+        fabric.capacity[fabric.account_index(Account("resource", server, r))] for r in problem.demand.resources
+    )
+    return min((int(amount) // need for amount, need in zip(offered, needs, strict=True) if need), default=1)
+
+
+def too_little_room(candidates: Candidates) -> Iterator[Cause]:
+    problem, demand = candidates.problem, candidates.problem.demand
+    for column, resource in enumerate(demand.resources, start=1):
+        needed, free = sum(demand.needs[:, column].tolist()), sum(candidates.room[:, column].tolist())
+        if needed > free:
+            largest = demand.needs[:, column].argmax()
+            options = np.flatnonzero(candidates.options(int(largest)))
+            server = candidates.servers[options[candidates.room[options, column].argmax()]]
+            detail = (
+                f"the instances need {from_units(needed)} {resource}; suitable servers have {from_units(free)}"
+            )
+            short_by, name = from_units(needed - free), problem.fabric.servers[server]
+            yield Cause(kind="resource", detail=detail, resource=resource, server=name, short_by=short_by)
+
+
+def too_few_domains(candidates: Candidates) -> Iterator[Cause]:
+    """Count limits that leave too little room. A component is blamed once."""
+    problem, blamed = candidates.problem, set[int]()
+    for row in problem.count_limits:
+        if not blamed.isdisjoint(row.groups):
+            continue
+        groups, wanted = [problem.demand.groups[index] for index in row.groups], len(row.members(problem.demand))
+        seats = np.sum([_seats(candidates, group) for group in groups if group.instances], axis=0)
+        # A server counts toward its first domain at least.
+        domains, in_domain = sum_by(
+            problem.fabric.domains(row.by)[candidates.servers[seats > 0], 0], seats[seats > 0]
+        )
+        if (most := int(np.minimum(in_domain, row.room(domains)).sum())) < wanted <= seats.sum():
+            why = f": at most {row.limit} for each {row.by} fits {most} of its {wanted} replicas"
+            yield row.cause.model_copy(update={"detail": row.cause.detail + why, "short_by": wanted - most})
+            blamed.update(row.groups)

@@ -1,0 +1,1 @@
+"""Finds good answers: construction, then simulated annealing."""

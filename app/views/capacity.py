@@ -1,0 +1,99 @@
+"""What a site has left, as documents."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from math import floor
+
+import numpy as np
+
+from app.model.arrays import UNLIMITED, Ints
+from app.model.fabric import NETWORKS, SLOTS, STATES, Account
+from app.model.site import Site
+from app.schemas.quantities import from_units
+from app.schemas.responses import (
+    Capacity,
+    DeviceCapacity,
+    LinkCapacity,
+    PlacementHeadroom,
+    ServerCapacity,
+    ServerCounts,
+)
+from app.views.placement import link_load
+
+
+def summary(site: Site) -> Capacity:
+    is_up, is_empty = site.takes_new, site.left("server") == SLOTS
+    counts = ServerCounts(
+        total=len(is_up),
+        free=int((is_up & is_empty).sum()),
+        used=int((is_up & ~is_empty).sum()),
+        unavailable=int((~is_up).sum()),
+    )
+    reserved = site.fabric.capacity - site.remaining
+    return Capacity(
+        servers=counts, reserved_mbps={n: from_units(reserved[site.fabric.accounts[n]].sum()) for n in NETWORKS}
+    )
+
+
+def server_row(site: Site, server: int) -> ServerCapacity:
+    fabric, slots = site.fabric, int(site.remaining[server])
+    accounts = {name: fabric.resource_start(name) + server for name in fabric.resources}
+    offered = {name: account for name, account in accounts.items() if fabric.capacity[account]}
+    return ServerCapacity(
+        name=fabric.servers[server],
+        state=STATES[site.server_states[server]],
+        used=slots < SLOTS,
+        whole=slots == 0,
+        resources={name: from_units(fabric.capacity[account]) for name, account in offered.items()},
+        remaining={name: from_units(site.remaining[account] if slots else 0) for name, account in offered.items()},
+    )
+
+
+def link_accounts(site: Site) -> range:
+    return range(site.fabric.accounts["lan"].start, site.fabric.accounts["san"].stop)
+
+
+def link_row(site: Site, index: int) -> LinkCapacity:
+    account = site.fabric.account(index)
+    network = NETWORKS[NETWORKS.index(account.kind)]
+    capacity, remaining = int(site.fabric.capacity[index]), int(site.remaining[index])
+    return LinkCapacity(
+        network=network,
+        source=account.name,
+        to=account.part,
+        state="up" if site.wirings[network].usable[index - site.fabric.accounts[network].start] else "down",
+        mbps=from_units(capacity),
+        reserved_mbps=from_units(capacity - remaining),
+        remaining_mbps=from_units(remaining),
+        utilisation=round((capacity - remaining) / max(1, capacity), 6),
+    )
+
+
+def busiest_links(site: Site) -> Ints:
+    """The accounts of the arcs that carry load, the most loaded first."""
+    links = link_accounts(site)
+    loaded = links.start + np.flatnonzero((site.remaining < site.fabric.capacity)[links.start : links.stop])
+    return loaded[np.argsort(site.remaining[loaded] / site.fabric.capacity[loaded], kind="stable")]
+
+
+def device_row(site: Site, device: int) -> DeviceCapacity:
+    index = site.fabric.accounts["device"].start + device
+    capacity, remaining = int(site.fabric.capacity[index]), int(site.remaining[index])
+    return DeviceCapacity(
+        name=site.fabric.devices[device],
+        capacity_gb=from_units(capacity) if capacity < UNLIMITED else None,
+        reserved_gb=from_units(capacity - remaining),
+        remaining_gb=from_units(remaining) if capacity < UNLIMITED else None,
+    )
+
+
+def headroom(loads: Mapping[Account, tuple[int, int]]) -> PlacementHeadroom:
+    """`loads` gives what a placement holds of each account, and what remains."""
+    factors = {
+        a: Fraction(held + remaining, held) for a, (held, remaining) in sorted(loads.items()) if a.kind in NETWORKS
+    }
+    if not factors:
+        return PlacementHeadroom(factor=None, link=None)
+    tightest = min(factors, key=factors.__getitem__)
+    factor = floor(factors[tightest] * 10**6) / 10**6
+    return PlacementHeadroom.model_validate({"factor": factor, "link": link_load(tightest, *loads[tightest])})

@@ -1,0 +1,65 @@
+"""A placement's document."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from app.model.fabric import NETWORKS, Account
+from app.model.health import Health
+from app.model.record import Record
+from app.schemas.quantities import from_units
+
+Loads = Mapping[Account, tuple[int, int]]  # by link, what a placement holds and what remains
+
+
+class Head(NamedTuple):
+    """What a placement's document says besides its record."""
+
+    id: str | None
+    topology: str
+    health: Health
+    priority: int
+    explanation: dict[str, Any] | None
+
+
+def placement_document(head: Head, record: Record, loads: Loads) -> dict[str, Any]:
+    stranded_on = set(head.health.stranded_on)
+    stranded = [
+        {"application": application, "component": component, "replica": replica}
+        for (application, component, replica), server in record.servers_by_instance.items()
+        if server in stranded_on
+    ]
+    return (
+        {"id": head.id, "topology": head.topology, "status": head.health.status, "priority": head.priority}
+        | record_document(record, loads)
+        | {"stranded": stranded, "explanation": head.explanation}
+    )
+
+
+def record_document(record: Record, loads: Loads) -> dict[str, Any]:
+    return {
+        "assignments": [
+            {"application": application, "component": component, "replica": replica, "server": server}
+            for (application, component, replica), server in record.servers_by_instance.items()
+        ],
+        "files": [
+            {"application": owned.application, "name": owned.file.name, "device": device}
+            for owned, device in zip(record.demand.files, record.devices, strict=True)
+        ],
+        "link_loads": [
+            link_load(account, *loads[account]) for account in sorted(loads) if account.kind in NETWORKS
+        ],
+        "cost": {
+            "hop_mbps": from_units(record.cost),
+            "inter_switch_mbps": from_units(record.inter_switch),
+            "mean_hops": round(record.cost / max(1, record.traffic), 6),
+            "lower_bound": from_units(record.lower_bound),
+            "optimal": record.lower_bound == record.cost,
+        },
+        "applications": record.definition["applications"],
+        "traffic": record.definition.get("traffic", []),
+    }
+
+
+def link_load(account: Account, held: int, remaining: int) -> dict[str, Any]:
+    ends = {"network": account.kind, "from": account.name, "to": account.part}
+    return ends | {"mbps": from_units(held), "remaining_mbps": from_units(remaining)}
