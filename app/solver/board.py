@@ -11,20 +11,23 @@ from app.model.evaluate import Evaluation, evaluate
 from app.model.layout import Layout
 from app.model.problem import Problem
 from app.solver import contradictions
+from app.solver.parameters import ENGINE
 from app.solver.routing import lay_out
-
-STOP, CUTOFF = range(2)
-_ROUTING_GRACE_S = 0.1
+from app.solver.signals import CUTOFF, STOP
 
 Progress = Callable[[int | None, int], None]  # the best cost and the bound
 
 
 class Assignment(NamedTuple):
+    """A server for each instance and a device for each file, neither routed nor checked."""
+
     servers: Ints
     devices: Ints
 
 
 class Answer(NamedTuple):
+    """An assignment with its routes, which the checker has passed and priced."""
+
     layout: Layout
     evaluation: Evaluation
 
@@ -47,6 +50,8 @@ def _best_bound(claims: Iterable[Claim], cost: int) -> int:
 
 @dataclass(frozen=True)
 class Result:
+    """How a solve ended: its best answer, its best bound, and who settled it."""
+
     answer: Answer | None
     bound: int  # UNLIMITED when no answer exists
     backend: str = "search"
@@ -69,6 +74,8 @@ class Result:
 
 
 class Board:
+    """The incumbent, the bound and the deadline of one solve. Threads post answers and bounds to it."""
+
     def __init__(
         self, problem: Problem, deadline: float, gap: float, progress: Progress | None, cutoff: int
     ) -> None:
@@ -108,7 +115,7 @@ class Board:
             self.ended.clear()
 
     def check(self, assignment: Assignment) -> Answer | None:
-        layout = lay_out(self.problem, *assignment, self.deadline + _ROUTING_GRACE_S)
+        layout = lay_out(self.problem, *assignment, self.deadline + ENGINE.routing_grace_s)
         evaluation = layout and evaluate(self.problem, layout)
         return Answer(layout, evaluation) if layout and evaluation and evaluation.is_valid else None
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from app.model.arrays import Ints, grouped, sum_at, sum_by
+from app.model.arrays import Ints, grouped, sum_at
 from app.model.demand import Demand
 from app.model.wiring import Wiring
 from app.solver.candidates import Candidates
+from app.solver.edges import symmetric_edges
 
 
 def cost_step(demand: Demand) -> int:
@@ -25,13 +26,10 @@ def floor(wiring: Wiring, demand: Demand) -> int:
 def crowding_bound(candidates: Candidates) -> int:
     """Only so many of an instance's peers fit on its server and in its rack; at best, the heaviest do."""
     demand, wiring = candidates.problem.demand, candidates.problem.site.wirings["lan"]
-    source, target, amount, _ = demand.pairs
-    if not amount.any():
+    if not demand.pairs.amount.any():
         return 0
-    keys, weight = sum_by(
-        np.append(source * demand.size + target, target * demand.size + source), np.tile(amount, 2)
-    )
-    instance, peer = np.divmod(keys, demand.size)
+    edges = symmetric_edges(demand)
+    instance, peer, weight = edges.instance, edges.peer, edges.weight
     may_share = ~demand.is_whole[instance] & ~demand.is_whole[peer]
 
     racks = wiring.racks[candidates.servers]

@@ -11,7 +11,7 @@ _count = 0
 
 
 class ContradictedBoundError(AssertionError):
-    pass
+    """A valid answer costs less than a bound that was claimed."""
 
 
 def record(bound: int, cost: int, prover: str) -> None:

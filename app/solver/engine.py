@@ -17,17 +17,17 @@ from app.solver.checks import obstacles
 from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
 from app.solver.local_search.searcher import Searcher
+from app.solver.parameters import ENGINE
 from app.solver.search.arena import Setup
 from app.solver.storage import is_core_edge
 
 THREAD_NAME = "rackfit-solver"
-_JOIN_GRACE_S = 0.15
-_BUILD_SHARE = 0.5  # a solver needs about as long to load a model as Python needs to write it
-_AUTO_BUILD_S = 2.0  # a model that takes longer is too large to help
 
 
 @dataclass(frozen=True)
 class Effort:
+    """What a solve may spend: the user's options, a deadline, and whom to tell of progress."""
+
     options: Options
     deadline: float  # on the monotonic clock
     progress: Progress | None = None
@@ -38,15 +38,18 @@ class Effort:
 
     @property
     def backend(self) -> backends.BackendName:
+        return self.backend_for(self.options.formulation)
+
+    def backend_for(self, formulation: str) -> backends.BackendName:
         """SCIP handles split flows better, and CP-SAT everything else."""
         if self.options.backend != "auto":
             return self.options.backend
-        return "scip" if self.options.formulation == "mcfm" else "cp_sat"
+        return "scip" if formulation == "mcfm" else "cp_sat"
 
     @property
     def overtime(self) -> float:
         """The deadline for explaining a solve that used all its time."""
-        return self.deadline + 0.05 * self.options.time_limit_s + 0.05
+        return self.deadline + ENGINE.overtime_share * self.options.time_limit_s + ENGINE.overtime_s
 
     def share(self, part: float) -> "Effort":
         return replace(self, deadline=time.monotonic() + part * self.seconds_left)
@@ -101,25 +104,33 @@ def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -
     is_exhausted = False
     if is_within_reach(setup):
         prover = Prover(setup, board)
-        is_exhausted = prover.run(share=0.4)
+        is_exhausted = prover.run(share=ENGINE.branch_and_bound_share)
         if prover.rejected and board.seconds_left:
             searcher.repair(prover.rejected)
 
     wirings = board.problem.site.wirings
     is_promising = is_exhausted or not board.answer
     if is_promising or effort.options.backend != "auto" or _is_small(candidates):
-        _run_model("lin1", candidates, board, effort, 0.7 if is_promising else 0.3, _AUTO_BUILD_S, is_reduced=True)
+        share = ENGINE.promising_model_share if is_promising else ENGINE.doubtful_model_share
+        _run_model("lin1", candidates, board, effort, share, ENGINE.most_build_s, is_reduced=True)
     if is_promising or _is_small(candidates):
         if not wirings["lan"].is_tree:
-            flow_effort = replace(effort, options=effort.options.model_copy(update={"formulation": "mcfm"}))
-            _run_model("mcfm", candidates, board, flow_effort, 0.8, _AUTO_BUILD_S)
+            _run_model(
+                "mcfm",
+                candidates,
+                board,
+                effort,
+                ENGINE.exact_model_share,
+                ENGINE.most_build_s,
+                backend=effort.backend_for("mcfm"),
+            )
         elif len(board.problem.demand.accesses.file) and not is_core_edge(wirings["san"]):
-            _run_model("lin1", candidates, board, effort, 0.8, _AUTO_BUILD_S)
+            _run_model("lin1", candidates, board, effort, ENGINE.exact_model_share, ENGINE.most_build_s)
     searcher.run(is_first=False)
 
 
 def _is_small(candidates: Candidates) -> bool:
-    return len(candidates.movable) * len(candidates.servers) <= 100
+    return len(candidates.movable) * len(candidates.servers) <= ENGINE.small_model
 
 
 def _run_model(
@@ -130,13 +141,14 @@ def _run_model(
     share: float,
     build_s: float,
     is_reduced: bool = False,
+    backend: backends.BackendName | None = None,
 ) -> None:
     seconds, now = share * board.seconds_left, time.monotonic()
     if seconds:
         with contextlib.suppress(TooLargeError):
-            model = LinearModel(now + min(_BUILD_SHARE * seconds, build_s), board.ended)
+            model = LinearModel(now + min(ENGINE.build_share * seconds, build_s), board.ended)
             choice = formulate(name, candidates, model, is_reduced)
-            backends.run(effort.backend, choice, board, now + seconds, effort.options.seed)
+            backends.run(backend or effort.backend, choice, board, now + seconds, effort.options.seed)
 
 
 def _run_threads(board: Board, tasks: list[Callable[[], None]]) -> None:
@@ -160,7 +172,7 @@ def _run_threads(board: Board, tasks: list[Callable[[], None]]) -> None:
         board.ended.wait(board.seconds_left)
     finally:
         board.end()
-    patience = time.monotonic() + _JOIN_GRACE_S
+    patience = time.monotonic() + ENGINE.join_grace_s
     for thread in threads:
         thread.join(max(0, patience - time.monotonic()))
     if errors:

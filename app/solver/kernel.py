@@ -1,27 +1,49 @@
 """Compilation of the hot loops with Numba."""
 
+import ast
 import hashlib
+import importlib
 import os
-from collections.abc import Callable
+from collections import namedtuple
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 
 from app.solver.cache_folder import writable
+from app.solver.parameters import Parameters
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Table = NDArray[Any]  # records, whose fields a kernel reads as attributes
+Tuning = TypeVar("Tuning", bound=Parameters)
+
+
+def _imported_constants(source: bytes) -> Iterator[str]:
+    """The values of the upper-case names that a module imports from the project's modules without kernels."""
+    for statement in ast.parse(source).body:
+        if isinstance(statement, ast.ImportFrom) and (module := statement.module or "").startswith("app."):
+            names = [alias.name for alias in statement.names if alias.name.isupper()]
+            path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+            if names and not (path.exists() and b"\n@kernel" in path.read_bytes()):
+                yield from (f"{name}={getattr(importlib.import_module(module), name)!r}" for name in names)
+
+
+def cache_key() -> str:
+    """Covers all that is compiled in: Numba notices an edit to a function, but not to its callees or constants."""
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"\n@kernel" in source:
+            digest.update(source + repr(list(_imported_constants(source))).encode())
+        elif b"\nfrom app.solver.records import" in source:  # it declares what kernels take
+            digest.update(source)
+    return digest.hexdigest()[:16]
 
 
 def _cache_directory() -> Path:
-    """Named after all kernels' sources: Numba notices an edit to a function but not to one that it calls."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"\n@kernel" in source)).hexdigest()
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "rackfit"
-    return Path(os.environ.get("RACKFIT_CACHE_DIR") or default) / digest[:16]
+    return Path(os.environ.get("RACKFIT_CACHE_DIR") or default) / cache_key()
 
 
 numba.config.CACHE_DIR = str(writable(_cache_directory()))
@@ -54,10 +76,7 @@ def kernel_inline(function: Function) -> Function:
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
-def table(size: int, **columns: Any) -> Table:
-    """Records whose fields are int64, or float64 for a column of floats."""
-    kinds = [(name, "f8" if np.asarray(column).dtype.kind == "f" else "i8") for name, column in columns.items()]
-    records = np.empty(size, np.dtype(kinds, align=True))
-    for name, column in columns.items():
-        records[name] = column
-    return records
+def compiled_in(parameters: Tuning) -> Tuning:
+    """The same fields as a named tuple, which kernels can read as constants from a global."""
+    values = asdict(parameters)
+    return cast(Tuning, namedtuple("Constants", values)(**values))

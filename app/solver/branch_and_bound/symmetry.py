@@ -6,13 +6,13 @@ from app.model.arrays import NONE, Bools, Ints, filled, ints, label_rows
 from app.solver.search.arena import Setup
 
 
-def rack_labels(setup: Setup, is_alone: Bools, gauge: Ints) -> Ints:
+def rack_labels(setup: Setup, is_alone: Bools, constraint: Ints) -> Ints:
     """Equal for racks on one switch each that differ in nothing: servers, uplinks or neighbours."""
-    lan, racks, profiles = setup.map, setup.arena.racks, setup.candidates.profiles
+    lan, racks, profiles = setup.lan, setup.arena.racks, setup.candidates.profiles
     hierarchy = setup.candidates.problem.site.wirings["lan"].hierarchy
     district = hierarchy.parent[hierarchy.parent[lan.rack_nodes]]
-    room = setup.gauges.table["room"]
-    out, into = (np.where(gauge == NONE, NONE, room[gauge + side]) for side in (0, 1))
+    room = setup.constraints.table["room"]
+    out, into = (np.where(constraint == NONE, NONE, room[constraint + side]) for side in (0, 1))
     outline = label_rows([district, out, into, racks["last"] - racks["first"]], len(racks))
     labels = np.arange(len(racks))
     known: dict[object, int] = {}
@@ -35,7 +35,7 @@ def item_twins(setup: Setup, instances: Ints, sent: Ints) -> Ints:
     source, target, *_ = demand.pairs
     is_tied = records["pinned"][source] + records["pinned"][target] > 0
     is_plain = (records["accesses_from"] == records["accesses_to"]) & (
-        records["spreads_from"] == records["spreads_to"]
+        records["count_limits_from"] == records["count_limits_to"]
     )
     is_plain[source[is_tied]] = is_plain[target[is_tied]] = False
     is_plain[problem.distance_limits.source] = is_plain[problem.distance_limits.target] = False

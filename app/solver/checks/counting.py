@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from app.model.arrays import NONE, Ints, connected, filled, joined, label_rows, sum_by
+from app.model.arrays import NONE, Bools, Ints, connected, filled, joined, label_rows, sum_by
 from app.model.demand import Group
 from app.model.fabric import Account
 from app.model.problem import Problem
@@ -23,33 +23,44 @@ _SCORED = 50
 
 def too_few_servers(candidates: Candidates) -> Iterator[Cause]:
     """Hall's condition for the instances that need a whole server, or that have no server left at all."""
-    problem, allowed, kind = candidates.problem, candidates.allowed, candidates.kind
-    has_own_place = candidates.home != NONE  # pinned, or on a server that takes nothing new
-    has_own_place[has_own_place] = ~allowed[kind[has_own_place], candidates.home[has_own_place]]
-    seekers = np.flatnonzero(
-        ~has_own_place & (problem.demand.is_whole | ~allowed.max(axis=1, initial=False)[kind])
-    )
-    wanted = np.bincount(kind[seekers], minlength=len(allowed))
-    if (allowed.sum(axis=1)[wanted > 0] >= len(seekers)).all():
+    seekers = _seekers(candidates)
+    kind = candidates.kind[seekers]
+    wanted = np.bincount(kind, minlength=len(candidates.allowed))
+    if (candidates.allowed.sum(axis=1)[wanted > 0] >= len(seekers)).all():
         return
-    _, first, sizes = np.unique(
-        label_rows(allowed[wanted > 0], allowed.shape[1]), return_index=True, return_counts=True
-    )
-    kinds, classes = np.nonzero(allowed[:, first] & (wanted > 0)[:, None])
-    source = len(wanted) + len(sizes)
-    tails = joined((filled(len(wanted), source), kinds, len(wanted) + np.arange(len(sizes))))
-    heads = joined((np.arange(len(wanted)), len(wanted) + classes, filled(len(sizes), source + 1)))
-    capacity = joined((wanted, filled(len(kinds), len(seekers) + 1), sizes)).astype(np.int32)
-    graph = csr_array((capacity, (tails, heads)), shape=(source + 2,) * 2)
-    flow = maximum_flow(graph, source, source + 1).flow
-    unmatched = wanted - flow[[source]].toarray()[0, : len(wanted)]
-    is_crowded = np.isin(
-        np.arange(source + 2), breadth_first_order(graph - flow > 0, source, return_predecessors=False)
-    )
-    contest = connected(source, kinds[is_crowded[kinds]], len(wanted) + classes[is_crowded[kinds]])
-    for label in np.unique(contest[: len(wanted)][unmatched > 0]):
-        rivals = seekers[contest[kind[seekers]] == label]
-        yield _contest(candidates, rivals, int(unmatched[contest[: len(wanted)] == label].sum()))
+    unmatched, contest = _match_kinds(candidates.allowed, wanted)
+    for label in np.unique(contest[unmatched > 0]):
+        yield _contest(candidates, seekers[contest[kind] == label], int(unmatched[contest == label].sum()))
+
+
+def _seekers(candidates: Candidates) -> Ints:
+    """The instances that must each be matched to a free server."""
+    allowed, kind, home = candidates.allowed, candidates.kind, candidates.home
+    has_own_place = home != NONE  # pinned, or on a server that takes nothing new
+    has_own_place[has_own_place] = ~allowed[kind[has_own_place], home[has_own_place]]
+    fits_nowhere = ~allowed.max(axis=1, initial=False)[kind]
+    return np.flatnonzero(~has_own_place & (candidates.problem.demand.is_whole | fits_nowhere))
+
+
+def _match_kinds(allowed: Bools, wanted: Ints) -> tuple[Ints, Ints]:
+    """By kind: how many a maximum matching leaves out, and a label shared by kinds short of the same servers."""
+    # Servers that suit the same kinds are one class. The flow runs source -> kinds -> classes -> sink.
+    class_of_server = label_rows(allowed[wanted > 0], allowed.shape[1])
+    _, examples, class_sizes = np.unique(class_of_server, return_index=True, return_counts=True)
+    kinds, classes = np.arange(len(wanted)), len(wanted) + np.arange(len(class_sizes))
+    source = len(kinds) + len(classes)
+    sink = source + 1
+    suited, suiting = np.nonzero(allowed[:, examples] & (wanted > 0)[:, None])
+    tails = joined((filled(len(kinds), source), suited, classes))
+    heads = joined((kinds, classes[suiting], filled(len(classes), sink)))
+    capacity = joined((wanted, filled(len(suited), int(wanted.sum()) + 1), class_sizes)).astype(np.int32)
+    graph = csr_array((capacity, (tails, heads)), shape=(sink + 1, sink + 1))
+    flow = maximum_flow(graph, source, sink).flow
+    unmatched = wanted - flow[[source]].toarray()[0, kinds]
+
+    # The kinds on the source's side of the minimum cut are those that break Hall's condition.
+    is_crowded = np.isin(suited, breadth_first_order(graph - flow > 0, source, return_predecessors=False))
+    return unmatched, connected(source, suited[is_crowded], classes[suiting[is_crowded]])[kinds]
 
 
 def _contest(candidates: Candidates, rivals: Ints, short_by: int) -> Cause:

@@ -34,10 +34,10 @@ class Choice:
             }
             for fixed in self.problem.fixed_devices.tolist()
         ]
-        self.guests: list[dict[int, int]] = [{} for _ in self.pools]
+        self.occupants: list[dict[int, int]] = [{} for _ in self.pools]
         for instance, options in enumerate(self.x):
             for pool, variable in options.items():
-                self.guests[pool][instance] = variable
+                self.occupants[pool][instance] = variable
         for add_constraint in _SHARED_CONSTRAINTS:
             add_constraint(self)
 
@@ -78,9 +78,9 @@ def _one_server_each(choice: Choice) -> None:
 def _server_capacity(choice: Choice) -> None:
     """(2), and for shared servers the sums of the report's footnote 1."""
     model, needs, is_whole = choice.model, choice.demand.needs.tolist(), choice.demand.is_whole.tolist()
-    for pool, guests in zip(choice.pools, choice.guests, strict=True):
-        whole = each(variable for instance, variable in guests.items() if is_whole[instance])
-        sharing = {instance: variable for instance, variable in guests.items() if not is_whole[instance]}
+    for pool, occupants in zip(choice.pools, choice.occupants, strict=True):
+        whole = each(variable for instance, variable in occupants.items() if is_whole[instance])
+        sharing = {instance: variable for instance, variable in occupants.items() if not is_whole[instance]}
         if whole:
             model.at_most(whole, len(pool))
             for variable in sharing.values():

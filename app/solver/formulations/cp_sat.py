@@ -13,6 +13,8 @@ _MOST_VARIABLES = 20_000  # beyond this, a search without presolve is slow to fi
 
 
 class CpSatRun(Run):
+    """A search by CP-SAT, in integers."""
+
     name = "cp_sat"
 
     def solve(self) -> bool:

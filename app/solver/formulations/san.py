@@ -22,13 +22,13 @@ def _edge_links(choice: Choice) -> None:
     """(9) and (10), and the same for the link of a shared server."""
     site, demand = choice.problem.site, choice.demand
     hierarchy = site.wirings["san"].hierarchy
-    guests: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    occupants: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for pool, server in enumerate(choice.servers.tolist()):
         for cluster in hierarchy.path(server)[int(demand.is_whole.all()) :]:
-            guests[cluster] += choice.guests[pool].items()
+            occupants[cluster] += choice.occupants[pool].items()
     for load, capacity in zip(demand.server_load["san"], hierarchy.capacity(site.bandwidth["san"]), strict=True):
         amounts, total = load.tolist(), load.sum()
-        for cluster, members in guests.items():
+        for cluster, members in occupants.items():
             if capacity[cluster] < total:
                 choice.model.at_most([(x, amounts[instance]) for instance, x in members], int(capacity[cluster]))
 

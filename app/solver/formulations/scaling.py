@@ -15,6 +15,8 @@ _LARGEST_COST = 1024  # after scaling, so that small costs stay above the tolera
 
 @dataclass(eq=False)
 class ScaledModel:
+    """A linear model scaled by powers of two, so that its coefficients suit a floating-point solver."""
+
     upper: Floats
     matrix: coo_array[np.float64]
     row_lower: Floats

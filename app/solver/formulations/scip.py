@@ -21,6 +21,8 @@ _SHARE_WITHOUT_PROOF = 0.7  # of the time, where only CP-SAT can give a bound
 
 
 class ScipRun(Run):
+    """A search by SCIP, in floating point, whose bounds are taken only with a margin."""
+
     name = "scip"
 
     def solve(self) -> bool:

@@ -105,7 +105,7 @@ def _membership(choice: Choice, pools: list[int], priority: int) -> dict[int, in
     """(3) and (4): z for each instance that FR or FE allows in the cluster, to be branched on before x."""
     members = defaultdict(list)
     for pool in pools:
-        for instance, variable in choice.guests[pool].items():
+        for instance, variable in choice.occupants[pool].items():
             members[instance].append(variable)
     if len(pools) == 1:
         return {instance: variables[0] for instance, variables in members.items()}

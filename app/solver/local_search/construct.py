@@ -4,27 +4,28 @@ import numpy as np
 
 from app.model.arrays import NONE, Floats, Ints, filled, label_rows
 from app.solver.kernel import kernel, kernel_part
-from app.solver.local_search.chance import below
-from app.solver.local_search.moves import Plan, add_step, attempt, clear, estimate, seat
-from app.solver.local_search.proposals import plan_transfer
+from app.solver.local_search.moves import CompoundMove, add_step, attempt, clear, estimate, match_among
+from app.solver.local_search.proposals import add_transfer
+from app.solver.local_search.rng import below
+from app.solver.parameters import CONSTRUCTION
 from app.solver.search.arena import Arena, Setup, room_in_instances
 from app.solver.search.state import State, has_room, may_take, put
-
-_KINDS_COUNTED = 32
 
 
 def seed_racks(setup: Setup) -> Ints:
     """The racks to start from, best first: where the least must go far away, then the tightest."""
     candidates, arena = setup.candidates, setup.arena
     hierarchy = candidates.problem.site.wirings["lan"].hierarchy
-    room = np.round(room_in_instances(candidates) * 16).astype(np.int64)
-    counts = 16 * np.bincount(candidates.kind[arena.movable], minlength=len(arena.allowed))
+    room = np.round(room_in_instances(candidates) * CONSTRUCTION.room_resolution).astype(np.int64)
+    counts = CONSTRUCTION.room_resolution * np.bincount(
+        candidates.kind[arena.movable], minlength=len(arena.allowed)
+    )
     fitting = filled(len(hierarchy.parent), counts.sum())
-    for kind in np.argsort(-counts)[:_KINDS_COUNTED]:
+    for kind in np.argsort(-counts)[: CONSTRUCTION.kinds_counted]:
         fitting -= np.maximum(0, counts[kind] - hierarchy.totals(candidates.servers, room * arena.allowed[kind]))
     left_out = counts.sum() - np.minimum(fitting, hierarchy.totals(candidates.servers, room))
 
-    cluster = hierarchy.parent[setup.map.rack_nodes]
+    cluster = hierarchy.parent[setup.lan.rack_nodes]
     spill, district = filled(len(cluster), 0), hierarchy.parent[cluster]
     while (inside := cluster != hierarchy.root).any():
         spill[inside] += (left_out * hierarchy.weight)[cluster[inside]]
@@ -40,57 +41,57 @@ def seed_racks(setup: Setup) -> Ints:
 
 
 @kernel_part
-def _is_spread(arena: Arena, state: State, instance: int, server: int, adding: int) -> bool:
+def _is_within_count_limits(arena: Arena, state: State, instance: int, server: int, adding: int) -> bool:
     """Whether the server's domains have room for `adding` more replicas like the instance."""
-    for index in range(arena.instances[instance].spreads_from, arena.instances[instance].spreads_to):
-        spread = arena.spreads[index]
-        for column in range(spread.domains_from, spread.domains_to):
+    for index in range(arena.instances[instance].count_limits_from, arena.instances[instance].count_limits_to):
+        count_limit = arena.count_limits[index]
+        for column in range(count_limit.domains_from, count_limit.domains_to):
             domain = arena.domains[column, server]
-            if domain != NONE and state.gauges[spread.gauge + domain].room < adding:
+            if domain != NONE and state.constraints[count_limit.constraint + domain].room < adding:
                 return False
     return True
 
 
 @kernel_part
-def _fit_among(arena: Arena, state: State, plan: Plan, instance: int, first: int, last: int) -> bool:
+def _fit_among(arena: Arena, state: State, compound: CompoundMove, instance: int, first: int, last: int) -> bool:
     for server in range(first, last):
         is_free = may_take(arena.instances, arena.allowed, instance, server) and has_room(
             arena, state, instance, server
         )
-        if is_free and _is_spread(arena, state, instance, server, 1):
+        if is_free and _is_within_count_limits(arena, state, instance, server, 1):
             put(arena, state, instance, server)
             return True
-    if not (arena.instances[instance].whole and seat(arena, state, plan, instance, first, last, first)):
+    if not (arena.instances[instance].whole and match_among(arena, state, compound, instance, first, last, first)):
         return False
-    clear(plan)
-    if _is_spread(arena, state, instance, state.spots[instance].server, 0):
+    clear(compound)
+    if _is_within_count_limits(arena, state, instance, state.locations[instance].server, 0):
         return True
     put(arena, state, instance, NONE)
     return False
 
 
 @kernel_part
-def _fit(arena: Arena, state: State, plan: Plan, instance: int, racks: Ints, skipped: int) -> int:
+def _fit(arena: Arena, state: State, compound: CompoundMove, instance: int, racks: Ints, skipped: int) -> int:
     """Beside its heaviest peer, or in the first rack with room. Returns how many racks its like can skip."""
     record, servers = arena.instances[instance], len(arena.servers)
     beside, heaviest = NONE, -1
     for index in range(record.edges_from, record.edges_to):
         edge = arena.edges[index]
-        if state.spots[edge.other].server != NONE and edge.weight > heaviest:
-            beside, heaviest = state.spots[edge.other].server, edge.weight
+        if state.locations[edge.other].server != NONE and edge.weight > heaviest:
+            beside, heaviest = state.locations[edge.other].server, edge.weight
     if beside != NONE:
         rack = arena.racks[arena.servers[beside].rack]
-        if not record.whole and _fit_among(arena, state, plan, instance, beside, beside + 1):
+        if not record.whole and _fit_among(arena, state, compound, instance, beside, beside + 1):
             return skipped
-        if _fit_among(arena, state, plan, instance, rack.first, rack.last):
+        if _fit_among(arena, state, compound, instance, rack.first, rack.last):
             return skipped
     for position in range(skipped, len(racks)):
         if _fit_among(
-            arena, state, plan, instance, arena.racks[racks[position]].first, arena.racks[racks[position]].last
+            arena, state, compound, instance, arena.racks[racks[position]].first, arena.racks[racks[position]].last
         ):
             return position
-    if record.whole and seat(arena, state, plan, instance, 0, servers, 0):
-        clear(plan)
+    if record.whole and match_among(arena, state, compound, instance, 0, servers, 0):
+        clear(compound)
         return len(racks)
     server = below(state.totals, servers)  # overloaded, for annealing to mend
     while not may_take(arena.instances, arena.allowed, instance, server):
@@ -113,7 +114,7 @@ def _set_urgency(tournament: Floats, instance: int, urgency: float) -> None:
 def _construct(
     arena: Arena,
     state: State,
-    plan: Plan,
+    compound: CompoundMove,
     racks: Ints,
     tournament: Floats,
     attraction: float,
@@ -129,73 +130,77 @@ def _construct(
             node = 2 * node + (tournament[2 * node] < tournament[node])
         instance = node - size
         _set_urgency(tournament, instance, -1.0)
-        skipped[shapes[instance]] = _fit(arena, state, plan, instance, racks, skipped[shapes[instance]])
+        skipped[shapes[instance]] = _fit(arena, state, compound, instance, racks, skipped[shapes[instance]])
         for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
             edge = arena.edges[index]
             if tournament[size + edge.other] >= 0:
                 _set_urgency(tournament, edge.other, tournament[size + edge.other] + attraction * edge.weight)
 
 
-def construct(arena: Arena, state: State, plan: Plan, racks: Ints, urgency: Floats, attraction: float) -> None:
-    """Seat the unplaced instances first-fit over `racks`, the most urgent first.
+def construct(
+    arena: Arena, state: State, compound: CompoundMove, racks: Ints, urgency: Floats, attraction: float
+) -> None:
+    """Place the unplaced instances first-fit over `racks`, the most urgent first.
 
     An instance's urgency grows by `attraction` times its traffic with those already placed.
     """
     instances, size = arena.instances, len(arena.instances)
-    tournament = np.append(np.zeros(size), np.where(state.spots["server"] == NONE, urgency, -1))
-    has_spread = instances["spreads_to"] > instances["spreads_from"]
+    tournament = np.append(np.zeros(size), np.where(state.locations["server"] == NONE, urgency, -1))
+    is_limited = instances["count_limits_to"] > instances["count_limits_from"]
     shapes = label_rows(
-        [instances["kind"], instances["home"], has_spread * (instances["group"] + 1), *arena.needs.T], size
+        [instances["kind"], instances["home"], is_limited * (instances["group"] + 1), *arena.needs.T], size
     )
-    _construct(arena, state, plan, racks, tournament, attraction, shapes, filled(size, 0))
+    _construct(arena, state, compound, racks, tournament, attraction, shapes, filled(size, 0))
 
 
 @kernel_part
-def _take_if_no_worse(arena: Arena, state: State, plan: Plan) -> bool:
-    is_taken = estimate(arena, state, plan) <= 0 and attempt(arena, state, plan, 0.0, False)
-    clear(plan)
+def _take_if_no_worse(arena: Arena, state: State, compound: CompoundMove) -> bool:
+    is_taken = estimate(arena, state, compound) <= 0 and attempt(arena, state, compound, 0.0, False)
+    clear(compound)
     return is_taken
 
 
 @kernel
 def tighten(
-    arena: Arena, state: State, plan: Plan, tightest_racks: Ints, tightest_servers: Ints, budget: int
+    arena: Arena, state: State, compound: CompoundMove, tightest_racks: Ints, tightest_servers: Ints, budget: int
 ) -> None:
     """At no cost, send instances home and move the rest to the tightest rack and server that will do."""
     for instance in arena.movable:
-        home, server = arena.instances[instance].home, state.spots[instance].server
+        home, server = arena.instances[instance].home, state.locations[instance].server
         if home not in (NONE, server):
-            add_step(state, plan, instance, home)
+            add_step(state, compound, instance, home)
             if not has_room(arena, state, instance, home):
-                plan_transfer(arena, state, plan, home, home + 1, server)
-            _take_if_no_worse(arena, state, plan)
+                add_transfer(arena, state, compound, home, home + 1, server)
+            _take_if_no_worse(arena, state, compound)
 
     for position in range(len(tightest_racks) - 1, 0, -1):
         rack = arena.racks[tightest_racks[position]]
         for other in tightest_racks[:position]:
-            plan_transfer(arena, state, plan, rack.first, rack.last, arena.racks[other].first)
-            count = plan.terms[0].count
+            add_transfer(arena, state, compound, rack.first, rack.last, arena.racks[other].first)
+            count = compound.controls[0].count
             budget -= count
             if count == 0 or budget < 0:
                 break
             if count <= arena.racks[other].last - arena.racks[other].first and _take_if_no_worse(
-                arena, state, plan
+                arena, state, compound
             ):
                 break
-            clear(plan)
-        clear(plan)
+            clear(compound)
+        clear(compound)
 
     for position in range(len(tightest_servers) - 1, 0, -1):
         server = tightest_servers[position]
-        guest = state.guest[server]
-        for other in tightest_servers[: position * (guest != NONE)]:
-            is_whole = arena.instances[guest].whole
+        occupant = state.occupant[server]
+        for other in tightest_servers[: position * (occupant != NONE)]:
+            is_whole = arena.instances[occupant].whole
             if is_whole and arena.servers[other].rack != arena.servers[server].rack:
                 continue
-            if may_take(arena.instances, arena.allowed, guest, other) and has_room(arena, state, guest, other):
-                plan_transfer(arena, state, plan, server, server + 1, other)
-                budget -= plan.terms[0].count
-                if _take_if_no_worse(arena, state, plan) or budget < 0:
+            if may_take(arena.instances, arena.allowed, occupant, other) and has_room(
+                arena, state, occupant, other
+            ):
+                add_transfer(arena, state, compound, server, server + 1, other)
+                budget -= compound.controls[0].count
+                if _take_if_no_worse(arena, state, compound) or budget < 0:
                     break
         if budget < 0:
             return

@@ -6,26 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, Ints, filled
+from app.model.arrays import NONE, Floats, Ints, filled
 from app.solver.board import Assignment, Board
 from app.solver.local_search.anneal import Best, anneal, best_of
 from app.solver.local_search.construct import construct, seed_racks, tighten
-from app.solver.local_search.moves import empty_plan
-from app.solver.search.arena import Setup, server_slack, traffic_by_instance
+from app.solver.local_search.moves import empty_compound_move
+from app.solver.parameters import CONSTRUCTION, COOLING, PENALTIES, PROPOSALS, RESTARTS
+from app.solver.search.arena import Setup, traffic_by_instance
 from app.solver.search.state import empty_state, measure, restore
 
-_FEWEST_STAGES, _MOST_STAGES = 12, 40
-_HOT, _COLD = 0.6, 0.5  # times a typical and a light pair's traffic
-_FIRST_STEPS_EACH = 100
-_MOST_STEPS_EACH = 10  # times the instance count: many short runs beat one long one
-_SHARED_HEAT, _SHARED_STEPS = 3, 10  # packing servers as well as racks makes for higher barriers
-_SEEDS_IN_ORDER = 30
-_ELITE = 8
-_REPORT_EVERY_S = 0.5
-_TIGHTENING_STEPS = 20_000
+_CLOCK_TICK_S = 1e-6
 
 
 class _Outcome(NamedTuple):
+    """The best state of a finished run."""
+
     violation: float
     cost: int
     servers: Ints
@@ -33,19 +28,28 @@ class _Outcome(NamedTuple):
 
 
 class Searcher:
+    """One thread's local search: runs of annealing, whose best states it offers to the board."""
+
     def __init__(self, setup: Setup, board: Board, seed: int) -> None:
         self.setup, self.arena, self.board = setup, setup.arena, board
         self.state = empty_state(setup, seed)
-        self.plan = empty_plan(len(self.arena.instances))
+        self.compound = empty_compound_move(len(self.arena.instances))
         self.random = np.random.default_rng(seed)
         self.traffic = traffic_by_instance(self.arena)
         self.elite: list[_Outcome] = []
-        self.steps_per_second = 1e6
-        self.penalty = 2.0
-        self.move_price = setup.pull / 2
+        self.steps_per_second = COOLING.first_steps_per_second
+        self.penalty_weight = PENALTIES.first_weight
+        self.move_price = PENALTIES.first_move_price * setup.unit_penalty
         self.reported = 0.0
         self.shares = not self.arena.instances["whole"][self.arena.movable].all()
         self.has_choices = bool(len(self.arena.movable) or self.arena.files["free"].any())
+        members = self.arena.instances["in_budget"][self.arena.movable].sum()
+        self.budget_binds = self.state.totals["move_limit"][0] < members
+        self.starts = self.seeds_tried = 1  # `begin` makes the first
+        size = max(1, len(self.arena.movable))
+        self.shortest_run = RESTARTS.first_steps_each * size
+        self.longest_run = self.shortest_run + RESTARTS.most_steps_each * size**2
+        self.longest_run *= RESTARTS.shared_steps if self.shares else 1
 
     def begin(self, start: Assignment | None) -> None:
         """Offer a first assignment at once. An easy problem ends here."""
@@ -57,36 +61,45 @@ class Searcher:
 
     def run(self, is_first: bool = True) -> None:
         """Search until the board ends. The first searcher has begun, and takes the best racks in order."""
-        size, seeds = max(1, len(self.arena.movable)), self.seeds
         if not self.has_choices:
             return
         if is_first:
-            self._cool(_FIRST_STEPS_EACH * size, heat=1.0)
-        starts = tried = 1
+            self._cool(self.shortest_run, heat=1.0)
         while self.board.seconds_left:
             elapsed = time.monotonic() - self.board.started
-            most = size * (_FIRST_STEPS_EACH + _MOST_STEPS_EACH * size) * (_SHARED_STEPS if self.shares else 1)
-            steps = min(max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 5), most)
-            explores = 0.6 if steps == most or self.board.seconds_left > 2 * elapsed else 0.1
-            if len(self.elite) < _ELITE // 2 or self.random.random() < explores:
-                if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
-                    rack = self.arena.servers["rack"][self.random.choice(self._pick_elite().servers)]
-                else:
-                    in_order = is_first and tried < min(len(seeds), _SEEDS_IN_ORDER)
-                    rack = seeds[tried if in_order else int(len(seeds) * self.random.random() ** 2)]
-                    tried += 1
-                starts += 1
-                self._construct(rack, starts)
-                heat = 1.0
-                steps = min(steps, max(_FIRST_STEPS_EACH * size, self.steps_per_second * elapsed / 30))
+            steps = self._run_length(elapsed / RESTARTS.elite_run_divisor)
+            if self._should_explore(elapsed, steps):
+                self.starts += 1
+                self._construct(self._next_seed_rack(elapsed, is_first), self.starts)
+                self._cool(min(steps, self._run_length(elapsed / RESTARTS.fresh_run_divisor)), heat=1.0)
             else:
                 outcome = self._pick_elite()
                 restore(self.arena, self.state, outcome.servers, outcome.devices)
-                heat = self.random.uniform(0.3, 1.0)
-            self._cool(steps, heat)
+                self._cool(steps, heat=self.random.uniform(RESTARTS.least_reheat, 1.0))
+
+    def _run_length(self, seconds: float) -> float:
+        return min(max(self.shortest_run, self.steps_per_second * seconds), self.longest_run)
+
+    def _should_explore(self, elapsed: float, steps: float) -> bool:
+        """Whether to start from a new construction rather than from the elite."""
+        can_afford = steps == self.longest_run or self.board.seconds_left > RESTARTS.early_ratio * elapsed
+        probability = RESTARTS.early_exploration if can_afford else RESTARTS.late_exploration
+        return len(self.elite) < RESTARTS.least_elite_size or self.random.random() < probability
+
+    def _next_seed_rack(self, elapsed: float, is_first: bool) -> int:
+        """One of the ranked racks or, more often as time passes, one that a good outcome uses."""
+        if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
+            return int(self.arena.servers["rack"][self.random.choice(self._pick_elite().servers)])
+        in_order = is_first and self.seeds_tried < min(len(self.seeds), RESTARTS.seeds_in_order)
+        position = self.seeds_tried if in_order else self._skewed_below(len(self.seeds))
+        self.seeds_tried += 1
+        return int(self.seeds[position])
+
+    def _skewed_below(self, count: int) -> int:
+        return int(count * self.random.random() ** RESTARTS.skew)
 
     def _pick_elite(self) -> _Outcome:
-        return self.elite[int(len(self.elite) * self.random.random() ** 2)]
+        return self.elite[self._skewed_below(len(self.elite))]
 
     @cached_property
     def seeds(self) -> Ints:
@@ -97,76 +110,109 @@ class Searcher:
         servers = self.setup.candidates.position(start.servers)
         if (servers != NONE).all() and self.has_choices:
             restore(self.arena, self.state, servers, start.devices)
-            self._cool(_FIRST_STEPS_EACH * len(servers), heat=0.1)
+            self._cool(RESTARTS.first_steps_each * len(servers), RESTARTS.repair_heat)
 
     def _construct(self, seed_rack: int, number: int) -> None:
         arena, state, demand = self.arena, self.state, self.setup.candidates.problem.demand
         home = arena.instances["home"]
-        is_free = self.setup.candidates.problem.budgets[0].limit is None or not arena.instances["anchored"].any()
-        starts_afresh = is_free and number % 2 == 0
+        is_free = self.setup.candidates.problem.budgets[0].limit is None or not arena.instances["in_budget"].any()
+        starts_afresh = is_free and number % CONSTRUCTION.afresh_every == 0
         restore(arena, state, np.where(starts_afresh, NONE, home), state.devices.copy())
-        if (home != NONE).any() and not starts_afresh and number % 4 != 3:
+        if (home != NONE).any() and not starts_afresh and (number + 1) % CONSTRUCTION.away_every:
             seed_rack = arena.servers["rack"][self.random.choice(home[home != NONE])]
-        measure(state.map, state.hops, state.near, state.work, seed_rack)
+        measure(state.lan, state.hops, state.near, state.work, seed_rack)
         racks = np.argsort(
             np.where(np.arange(len(arena.racks)) == seed_rack, 0, state.hops[seed_rack]), kind="stable"
         )
-        if not demand.is_whole.all() and not self.board.answer and number % 2 == 0:  # packing is the trouble
+        if not demand.is_whole.all() and not self.board.answer and number % CONSTRUCTION.packing_every == 0:
             urgency, attraction = (demand.needs / np.maximum(1, demand.needs.max(axis=0))).sum(axis=1), 0.0
         else:
-            urgency, attraction = 1e-3 * self.traffic * self.random.uniform(0.2, 1, len(home)), 1.0
-        construct(arena, state, self.plan, racks, urgency, attraction)
+            noise = self.random.uniform(CONSTRUCTION.least_noise, 1, len(home))
+            urgency, attraction = CONSTRUCTION.traffic_urgency * self.traffic * noise, 1.0
+        construct(arena, state, self.compound, racks, urgency, attraction)
 
     def _cool(self, steps: float, heat: float) -> None:
+        """One run of annealing from the current state."""
         best = best_of(self.state)
         if not self.board.answer:
             self._report(best)
-        totals, terms = self.state.totals[0], self.plan.terms[0]
-        has_budget = totals["max_moves"] < self.arena.instances["anchored"][self.arena.movable].sum()
-        # While nothing fits, every other run heeds the constraints nearly alone.
-        scale = 30.0 if not self.board.answer and self.elite and self.random.random() < 0.5 else 1.0
-        hottest, coldest = self._temperatures()
-        # Where racks are tiny, as on a mesh, there is little to find in a peer's own rack.
-        rack_size = len(self.arena.servers) / len(self.arena.racks)
-        terms["roaming"] = min(0.9, self.random.uniform(0.03, 0.15) + 0.8 / rack_size**2)
-        terms["trading"] = self.random.uniform(0.05, 0.35) * (rack_size > 1.5 or self.shares)
-        steps = min(steps, 0.9 * self.board.seconds_left * self.steps_per_second)
-        stages = int(np.clip(steps / 2000, _FEWEST_STAGES, _MOST_STAGES))
-        stage_steps = max(10, int(steps / stages))
+        seeks_feasibility = (
+            not self.board.answer and self.elite and self.random.random() < PENALTIES.feasibility_runs
+        )
+        scale = PENALTIES.feasibility_scale if seeks_feasibility else 1.0
+        self._draw_neighbourhood_mix()
+        temperatures, stage_steps = self._schedule(steps, heat)
         began = time.monotonic()
-        for stage, temperature in enumerate(np.geomspace(max(heat * hottest, coldest), coldest, stages), start=1):
-            terms["penalty"] = scale * self.penalty
-            terms["move_price"] = scale * self.move_price if has_budget else 1e-3
+        for stage, temperature in enumerate(temperatures, start=1):
+            self._set_penalties(scale)
             best.score["valid_steps"] = 0
-            anneal(self.arena, self.state, self.plan, best, self.board.signals, stage_steps, scale * temperature)
-            is_valid = best.score["valid_steps"][0] > stage_steps / 2
-            self.penalty = min(max(self.penalty * (0.9 if is_valid else 1.15), 0.5), 20)
-            self.move_price *= 1.25 if totals["moves"] > totals["max_moves"] else 0.85
-            self.move_price = min(max(self.move_price, coldest), 100 * self.setup.pull)
+            anneal(
+                self.arena, self.state, self.compound, best, self.board.signals, stage_steps, scale * temperature
+            )
+            self._adapt_penalties(best.score["valid_steps"][0] / stage_steps, coldest=temperatures[-1])
             now = time.monotonic()
-            is_proved = best.score["cost"][0] <= self.board.bound
-            if (
-                is_proved
-                or not self.board.answer
-                or now > min(self.reported + _REPORT_EVERY_S, self.board.deadline)
-            ):
+            if self._is_report_due(best, now):
                 self._report(best)
             if not self.board.seconds_left:
                 break
-            self.steps_per_second = stage * stage_steps / max(now - began, 1e-6)
+            self.steps_per_second = stage * stage_steps / max(now - began, _CLOCK_TICK_S)
         self._report(best)
+        self._keep_if_elite(best)
+
+    def _draw_neighbourhood_mix(self) -> None:
+        controls, rack_size = self.compound.controls[0], len(self.arena.servers) / len(self.arena.racks)
+        roaming = self.random.uniform(PROPOSALS.least_roaming, PROPOSALS.most_roaming)
+        controls["roaming"] = min(PROPOSALS.roaming_cap, roaming + PROPOSALS.tiny_rack_roaming / rack_size**2)
+        swapping = self.random.uniform(PROPOSALS.least_swapping, PROPOSALS.most_swapping)
+        controls["swapping"] = swapping if rack_size > PROPOSALS.tiny_rack or self.shares else 0.0
+
+    def _schedule(self, steps: float, heat: float) -> tuple[Floats, int]:
+        """The temperature of each stage, and the steps in one."""
+        hottest, coldest = self._temperatures()
+        steps = min(steps, COOLING.time_share * self.board.seconds_left * self.steps_per_second)
+        stages = int(np.clip(steps / COOLING.steps_per_stage, COOLING.least_stages, COOLING.most_stages))
+        temperatures = np.geomspace(max(heat * hottest, coldest), coldest, stages)
+        return temperatures, max(COOLING.least_stage_steps, int(steps / stages))
+
+    def _set_penalties(self, scale: float) -> None:
+        controls = self.compound.controls[0]
+        controls["penalty_weight"] = scale * self.penalty_weight
+        controls["move_price"] = scale * self.move_price if self.budget_binds else PENALTIES.tie_move_price
+
+    def _adapt_penalties(self, valid_share: float, coldest: float) -> None:
+        """Keep the search near the border between valid and broken states."""
+        totals = self.state.totals[0]
+        self.penalty_weight *= (
+            PENALTIES.weight_fall if valid_share > PENALTIES.valid_share else PENALTIES.weight_rise
+        )
+        self.penalty_weight = min(max(self.penalty_weight, PENALTIES.least_weight), PENALTIES.most_weight)
+        is_over_budget = totals["moves"] > totals["move_limit"]
+        self.move_price *= PENALTIES.move_price_rise if is_over_budget else PENALTIES.move_price_fall
+        self.move_price = min(max(self.move_price, coldest), PENALTIES.most_move_price * self.setup.unit_penalty)
+
+    def _is_report_due(self, best: Best, now: float) -> bool:
+        is_proved = best.score["cost"][0] <= self.board.bound
+        is_late = now > min(self.reported + RESTARTS.report_every_s, self.board.deadline)
+        return is_proved or is_late or not self.board.answer
+
+    def _keep_if_elite(self, best: Best) -> None:
         score = best.score[0]
         if all((score["violation"], score["cost"]) != outcome[:2] for outcome in self.elite):
             self.elite.append(_Outcome(score["violation"], score["cost"], best.servers, best.devices))
-            self.elite = sorted(self.elite, key=lambda outcome: outcome[:2])[:_ELITE]
+            self.elite = sorted(self.elite, key=lambda outcome: outcome[:2])[: RESTARTS.elite_size]
 
     def _temperatures(self) -> tuple[float, float]:
         weights = self.arena.edges["weight"][self.arena.edges["weight"] > 0]
         if not len(weights):
-            return self.setup.pull / 2, self.setup.pull / 100
+            return (
+                self.setup.unit_penalty / COOLING.silent_hot_divisor,
+                self.setup.unit_penalty / COOLING.silent_cold_divisor,
+            )
         degree = len(weights) / np.count_nonzero(self.traffic)
-        hottest = _HOT * (_SHARED_HEAT if self.shares else 1) * weights.mean() * degree**0.5
-        return hottest, min(_COLD * np.quantile(weights, 0.25), hottest / 10)
+        hottest = COOLING.hot * (COOLING.shared_heat if self.shares else 1) * weights.mean() * degree**0.5
+        return hottest, min(
+            COOLING.cold * np.quantile(weights, COOLING.light_quantile), hottest / COOLING.least_range
+        )
 
     def _report(self, best: Best) -> None:
         score, board = best.score[0], self.board
@@ -189,9 +235,10 @@ class Searcher:
         if (servers == NONE).any():
             return assignment
         restore(arena, self.state, servers, assignment.devices)
-        self.plan.terms["penalty"], self.plan.terms["move_price"] = 1e30, 1e-3
-        racks = np.argsort(self.setup.slack, kind="stable")
-        slack = server_slack(candidates)[candidates.servers]
-        tightest = np.lexsort((np.argsort(racks)[arena.servers["rack"]], slack))
-        tighten(arena, self.state, self.plan, filled(0) if self.shares else racks, tightest, _TIGHTENING_STEPS)
-        return self._assignment(self.state.spots["server"], self.state.devices)
+        self.compound.controls["penalty_weight"] = CONSTRUCTION.tightening_penalty
+        self.compound.controls["move_price"] = PENALTIES.tie_move_price
+        racks = filled(0) if self.shares else self.setup.tightest_racks
+        tighten(
+            arena, self.state, self.compound, racks, self.setup.tightest_servers, CONSTRUCTION.tightening_steps
+        )
+        return self._assignment(self.state.locations["server"], self.state.devices)

@@ -7,17 +7,51 @@ import numpy as np
 from app.model.arrays import NONE, Ints, filled
 from app.model.layout import Routes, Streams
 from app.model.wiring import Wiring
-from app.solver.kernel import Table, kernel, kernel_part, table
+from app.solver.kernel import kernel, kernel_part
+from app.solver.records import Record, Table
 
 _NO_ROUTE, _BUFFER_FULL = -1, -2
 
 
+class _Node(Record):
+    """A node of the network, and its part in the current breadth-first search."""
+
+    onward_from: int  # a half-open range of `_Graph.onward`
+    onward_to: int
+    inward_from: int  # and of `_Graph.inward`
+    inward_to: int
+    hops: int = NONE  # from the source; NONE until it is reached
+    paths: float = 0.0  # how many shortest paths reach it
+    first_arc: int = NONE  # the arc by which it was first reached
+    wanted: int = 0  # whether it has an arc to a sink
+    flow: int = 0  # what must pass through it
+
+
+class _Arc(Record):
+    """One direction of a link."""
+
+    tail: int  # the node that it leaves
+    head: int  # the node that it enters
+    left: int  # the bandwidth not yet taken
+    load: int = 0  # of the current commodity
+
+
+class _Stream(Record):
+    """One row of `Streams`."""
+
+    commodity: int  # streams of one commodity are adjacent, and have one source
+    source: int  # a node
+    sink: int  # a node
+    amount: int  # the bandwidth to carry
+    max_hops: int  # the longest path allowed
+
+
 class _Graph(NamedTuple):
-    nodes: Table
-    arcs: Table
-    onward: Ints
-    inward: Ints
-    queue: Ints
+    nodes: Table[_Node]
+    arcs: Table[_Arc]
+    onward: Ints  # the arcs on which a path may go on, by tail
+    inward: Ints  # the arcs on which it may end, by head
+    queue: Ints  # the nodes reached, in order
     touched: Ints  # the arcs that the current commodity loads; the last entry counts them
 
 
@@ -35,22 +69,17 @@ def _route(wiring: Wiring, bandwidth: Ints, wanted: Streams, must_fit: bool) -> 
     network = wiring.network
     (onward_start, onward), (inward_start, inward) = wiring.onward, wiring.inward
     carried = Streams(*(column[wanted.amount > 0] for column in wanted))
-    stream_table = table(len(carried.sink), **carried._asdict())
+    stream_table = _Stream.table(len(carried.sink), **carried._asdict())
     size = 16 * len(stream_table) + 1024
     while True:
-        nodes = table(
+        nodes = _Node.table(
             network.size,
             onward_from=onward_start[:-1],
             onward_to=onward_start[1:],
             inward_from=inward_start[:-1],
             inward_to=inward_start[1:],
-            hops=NONE,
-            paths=0.0,
-            first_arc=NONE,
-            wanted=0,
-            flow=0,
         )
-        arcs = table(len(bandwidth), tail=network.tail, head=network.head, left=bandwidth, load=0)
+        arcs = _Arc.table(len(bandwidth), tail=network.tail, head=network.head, left=bandwidth)
         graph = _Graph(nodes, arcs, onward, inward, filled(network.size), filled(len(bandwidth) + 1, 0))
         found = np.empty((3, size), np.int64)
         count = _route_all(graph, stream_table, must_fit, found)
@@ -60,7 +89,7 @@ def _route(wiring: Wiring, bandwidth: Ints, wanted: Streams, must_fit: bool) -> 
 
 
 @kernel_part
-def _explore(graph: _Graph, streams: Table, first: int, last: int) -> int:
+def _explore(graph: _Graph, streams: Table[_Stream], first: int, last: int) -> int:
     """Count hops and shortest paths from the source to the switches, as far as the sinks need."""
     nodes, arcs, queue = graph.nodes, graph.arcs, graph.queue
     source = streams[first].source
@@ -122,7 +151,9 @@ def _last_arc(graph: _Graph, sink: int) -> int:
 
 
 @kernel_part
-def _pull(graph: _Graph, arcs_at: Ints, first: int, last: int, flip: int, hops: int, amount: int) -> None:
+def _share_among_predecessors(
+    graph: _Graph, arcs_at: Ints, first: int, last: int, flip: int, hops: int, amount: int
+) -> None:
     """Draw the amount from the neighbours at `hops`, in proportion to their shortest paths."""
     total, so_far, given = 0.0, 0.0, 0
     for is_sharing in range(2):
@@ -142,7 +173,7 @@ def _pull(graph: _Graph, arcs_at: Ints, first: int, last: int, flip: int, hops: 
 
 
 @kernel_part
-def _spread(graph: _Graph, streams: Table, first: int, last: int) -> bool:
+def _split_evenly(graph: _Graph, streams: Table[_Stream], first: int, last: int) -> bool:
     nodes = graph.nodes
     reached = _explore(graph, streams, first, last)
     is_routed = True
@@ -154,19 +185,23 @@ def _spread(graph: _Graph, streams: Table, first: int, last: int) -> bool:
             is_routed = False
         else:
             sink = nodes[stream.sink]
-            _pull(graph, graph.inward, sink.inward_from, sink.inward_to, 0, hops, stream.amount)
+            _share_among_predecessors(
+                graph, graph.inward, sink.inward_from, sink.inward_to, 0, hops, stream.amount
+            )
     for position in range(reached - 1, 0, -1):
         node = nodes[graph.queue[position]]
         if node.hops == 1:
             _load(graph, node.first_arc, node.flow)
         elif node.flow > 0:
-            _pull(graph, graph.onward, node.onward_from, node.onward_to, 1, node.hops - 1, node.flow)
+            _share_among_predecessors(
+                graph, graph.onward, node.onward_from, node.onward_to, 1, node.hops - 1, node.flow
+            )
     _forget(graph, reached)
     return is_routed
 
 
 @kernel_part
-def _augment(graph: _Graph, streams: Table, index: int) -> bool:
+def _augment(graph: _Graph, streams: Table[_Stream], index: int) -> bool:
     """Route one stream along successive shortest paths, taking their bandwidth."""
     nodes, arcs, stream = graph.nodes, graph.arcs, streams[index]
     missing = stream.amount
@@ -191,14 +226,14 @@ def _augment(graph: _Graph, streams: Table, index: int) -> bool:
 
 
 @kernel
-def _route_all(graph: _Graph, streams: Table, must_fit: bool, found: Ints) -> int:
+def _route_all(graph: _Graph, streams: Table[_Stream], must_fit: bool, found: Ints) -> int:
     arcs, touched = graph.arcs, graph.touched
     count, first = 0, 0
     while first < len(streams):
         last = first + 1
         while last < len(streams) and streams[last].commodity == streams[first].commodity:
             last += 1
-        if not _spread(graph, streams, first, last):
+        if not _split_evenly(graph, streams, first, last):
             return _NO_ROUTE
         if must_fit:
             fits = True

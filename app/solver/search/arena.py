@@ -1,64 +1,98 @@
 """A problem laid out for the kernels. Its servers are candidates, numbered rack by rack."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints, filled, grouped, sum_at, sum_by
+from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints, filled, grouped, sum_at
 from app.model.demand import Demand
 from app.model.fabric import SLOTS
 from app.rules.rule import DistanceLimits
 from app.solver.candidates import Candidates
-from app.solver.kernel import Table, table
-from app.solver.search.gauges import Gauges
+from app.solver.edges import symmetric_edges
+from app.solver.records import Table
+from app.solver.search.constraints import CapacityConstraints
+from app.solver.search.records import (
+    Access,
+    Cluster,
+    CountLimitUse,
+    Edge,
+    File,
+    Instance,
+    Rack,
+    Server,
+)
 
 _MOST_RACKS = 8_000  # the distances between them are a square matrix
 
 
 class Arena(NamedTuple):
-    """What does not change during a search."""
+    """The problem as the kernels read it: the tables that do not change during a search."""
 
-    instances: Table
-    edges: Table  # each pair of instances, once from either end
-    servers: Table
-    racks: Table  # the roomiest first
-    allowed: Bools
-    needs: Ints
-    clusters: Table
-    accesses: Table
-    files: Table
-    spreads: Table
-    domains: Ints
-    movable: Ints
+    instances: Table[Instance]
+    edges: Table[Edge]  # each pair of instances, once from either end
+    servers: Table[Server]  # rack by rack, and in a rack the tightest first
+    racks: Table[Rack]  # the roomiest first
+    allowed: Bools  # by kind and server; an instance may also stay at home
+    needs: Ints  # by instance: its slots, then its amount of each resource
+    clusters: Table[Cluster]  # the LAN's, then the SAN's
+    accesses: Table[Access]
+    files: Table[File]
+    count_limits: Table[CountLimitUse]  # by component
+    domains: Ints  # each row gives, by server, a domain that it is in or NONE
+    movable: Ints  # the instances that are not pinned
 
 
-class Map(NamedTuple):
+class LanGraph(NamedTuple):
     """The LAN's switches, and each rack's first server, for measuring distances."""
 
-    start: Ints
+    start: Ints  # by node, where its neighbours begin
     neighbours: Ints
-    rack_nodes: Ints
-    first_switch: int
+    rack_nodes: Ints  # by rack, the node of its first server
+    first_switch: int  # nodes below it are servers, which relay nothing
 
 
-@dataclass(eq=False)
 class Setup:
-    candidates: Candidates
-    arena: Arena
-    map: Map
-    gauges: Gauges
-    is_whole_fabric: bool
-    slack: Floats  # by rack, how much is free in it, suitable or not
-    pull: float  # the traffic of a typical instance
+    """All that is prepared once for a problem, and shared by its searchers and its prover."""
+
+    def __init__(
+        self,
+        candidates: Candidates,
+        arena: Arena,
+        map: LanGraph,
+        gauges: CapacityConstraints,
+        is_whole_fabric: bool,
+        slack: Floats,
+        pull: float,
+    ) -> None:
+        # `map`, `gauges` and `pull` are the names that these arguments were released with.
+        self.candidates = candidates  # in the arena's order
+        self.arena = arena
+        self.lan = map
+        self.constraints = gauges
+        self.is_whole_fabric = is_whole_fabric  # if not, only a region is searched and nothing can be proved
+        self.slack = slack  # by rack, how much is free in it, suitable or not
+        self.unit_penalty = pull  # the violation of one instance too many: a typical instance's traffic
+
+    @property
+    def tightest_racks(self) -> Ints:
+        """The racks in the order that ties prefer: the least free first."""
+        return np.argsort(self.slack, kind="stable")
+
+    @property
+    def tightest_servers(self) -> Ints:
+        """The servers in the order that ties prefer: the least free first, then by their racks."""
+        rack_rank = np.argsort(self.tightest_racks)[self.arena.servers["rack"]]
+        order: Ints = np.lexsort((rack_rank, server_slack(self.candidates)[self.candidates.servers]))
+        return order
 
     @classmethod
     def of(cls, everywhere: Candidates) -> "Setup":
         problem, wiring = everywhere.problem, everywhere.problem.site.wirings["lan"]
         demand = problem.demand
         rack_ids, rack = np.unique(wiring.racks[everywhere.servers], return_inverse=True)
-        slack, seats = server_slack(everywhere), room_in_instances(everywhere)
-        roomiest = np.argsort(-np.bincount(rack, seats), kind="stable")
+        slack, instance_room = server_slack(everywhere), room_in_instances(everywhere)
+        roomiest = np.argsort(-np.bincount(rack, instance_room), kind="stable")
         rack = np.argsort(roomiest)[rack]
         order = np.lexsort((problem.fabric.rarity[everywhere.servers], slack[everywhere.servers], rack))
         is_whole_fabric = len(rack_ids) <= max(_MOST_RACKS, 2 * demand.size)
@@ -68,38 +102,40 @@ class Setup:
         _, first, rack = np.unique(rack[order], return_index=True, return_inverse=True)
 
         edge_start, edges = _edges(demand, problem.distance_limits)
-        pull = max(1.0, float(edges["weight"].sum()) / demand.size)
-        gauges = Gauges(candidates, rack, pull)
-        instances = table(
+        unit_penalty = max(1.0, float(edges["weight"].sum()) / demand.size)
+        constraints = CapacityConstraints(candidates, rack, unit_penalty)
+        instances = Instance.table(
             demand.size,
             kind=candidates.kind,
             home=candidates.home,
-            anchored=problem.budgets[0].members,
+            in_budget=problem.budgets[0].members,
             pinned=candidates.pinned,
             whole=demand.is_whole,
             group=demand.group_of,
             edges_from=edge_start[:-1],
             edges_to=edge_start[1:],
-            **gauges.instance_columns,
+            **constraints.instance_columns,
         )
         arena = Arena(
             instances=instances,
             edges=edges,
-            servers=table(len(rack), rack=rack, seats=seats[order], **gauges.server_columns),
-            racks=table(len(first), first=first, last=np.append(first[1:], len(rack))),
+            servers=Server.table(
+                len(rack), rack=rack, instance_room=instance_room[order], **constraints.server_columns
+            ),
+            racks=Rack.table(len(first), first=first, last=np.append(first[1:], len(rack))),
             allowed=candidates.allowed,
             needs=demand.needs,
-            clusters=gauges.clusters,
-            accesses=gauges.accesses,
-            files=gauges.files,
-            spreads=gauges.spreads,
-            domains=gauges.domains,
+            clusters=constraints.clusters,
+            accesses=constraints.accesses,
+            files=constraints.files,
+            count_limits=constraints.count_limits,
+            domains=constraints.domains,
             movable=candidates.movable,
         )
         start, by_tail = _lan_rows(candidates, candidates.servers[first])
-        lan_map = Map(start, by_tail, candidates.servers[first], wiring.network.endpoint_count)
+        lan = LanGraph(start, by_tail, candidates.servers[first], wiring.network.endpoint_count)
         rack_slack = np.bincount(wiring.racks, slack).astype(np.float64)[wiring.racks[candidates.servers[first]]]
-        return cls(candidates, arena, lan_map, gauges, is_whole_fabric, rack_slack, pull)
+        return cls(candidates, arena, lan, constraints, is_whole_fabric, rack_slack, unit_penalty)
 
 
 def room_in_instances(candidates: Candidates) -> Floats:
@@ -136,16 +172,15 @@ def _region(candidates: Candidates, rack: Ints) -> Bools:
     return chosen
 
 
-def _edges(demand: Demand, limits: DistanceLimits) -> tuple[Ints, Table]:
-    source, target, amount, _ = demand.pairs
-    keys = np.append(source * demand.size + target, target * demand.size + source)
-    distinct, sent = sum_by(keys, np.append(amount, 0 * amount))
-    received = sum_by(keys, np.append(0 * amount, amount))[1]
-    instance, other = np.divmod(distinct, demand.size)
+def _edges(demand: Demand, limits: DistanceLimits) -> tuple[Ints, Table[Edge]]:
+    instance, other, sent, received = symmetric_edges(demand)
+    distinct = instance * demand.size + other
     limit = filled(len(distinct), UNLIMITED)
     for one, peer in ((limits.source, limits.target), (limits.target, limits.source)):
         np.minimum.at(limit, distinct.searchsorted(one * demand.size + peer), limits.hops)
-    edges = table(len(other), other=other, weight=sent + received, sent=sent, received=received, max_hops=limit)
+    edges = Edge.table(
+        len(other), other=other, weight=sent + received, sent=sent, received=received, max_hops=limit
+    )
     return grouped(instance, demand.size)[0], edges
 
 

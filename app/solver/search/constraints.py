@@ -1,24 +1,35 @@
-"""Every capacity that a search must respect, as one table of gauges.
+"""Every capacity that a search must respect, as one table of constraints.
 
-A gauge has room, and a price for each unit by which it is overdrawn. It is `firm` if it reads the same
-however the instances of one bin are seated, so that branch and bound may prune on it.
+Each has room, and a price for each unit of excess. It is `prunable` if its load is the same however the
+instances of one bin are matched to its servers, so that branch and bound may prune on it.
 """
+
+from typing import cast
 
 import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled, grouped, joined
 from app.model.hierarchy import Hierarchy
 from app.solver.candidates import Candidates
-from app.solver.kernel import Table, table
+from app.solver.records import Table
+from app.solver.search.records import (
+    Access,
+    Cluster,
+    Constraint,
+    CountLimitUse,
+    File,
+)
 from app.solver.storage import DeviceLinks
 
 
-class Gauges:
-    def __init__(self, candidates: Candidates, rack: Ints, pull: float) -> None:
-        """`pull` prices one instance too many in the same coin as a link's overload."""
-        self._candidates, self._problem, self._pull = candidates, candidates.problem, pull
-        self._parts: list[Table] = []
-        self._clusters: list[Table] = []
+class CapacityConstraints:
+    """Builds the table of capacity constraints, and the columns by which other records refer to its rows."""
+
+    def __init__(self, candidates: Candidates, rack: Ints, unit_penalty: float) -> None:
+        """`unit_penalty` prices one instance too many in the same coin as a link's overload."""
+        self._candidates, self._problem, self._unit_penalty = candidates, candidates.problem, unit_penalty
+        self._parts: list[Table[Constraint]] = []
+        self._clusters: list[Table[Cluster]] = []
         # Filling racks assumes that no two instances are nearer than rack mates.
         is_two_hops = self._problem.site.wirings["lan"].least_hops[0] == 2
         self.bins_are_racks = is_two_hops and bool(self._problem.demand.is_whole[candidates.movable].all())
@@ -29,16 +40,18 @@ class Gauges:
         self._add_storage()
         self._add_count_limits(rack)
         self._add_second_budget()
-        self.clusters = np.concatenate(self._clusters)
-        self.table = np.concatenate(self._parts)
+        self.clusters = cast(Table[Cluster], np.concatenate(self._clusters))
+        self.table = cast(Table[Constraint], np.concatenate(self._parts))
 
-    def _add(self, room: Ints, price: float | np.ndarray, firm: bool) -> int:
+    def _add(self, room: Ints, price: float | np.ndarray, prunable: bool) -> int:
         first = sum(map(len, self._parts))
         prices = np.broadcast_to(np.asarray(price, np.float64), room.shape).ravel()
-        self._parts.append(table(room.size, room=room.ravel(), price=prices, firm=firm))
+        self._parts.append(Constraint.table(room.size, room=room.ravel(), price=prices, prunable=prunable))
         return first
 
-    def _add_clusters(self, hierarchy: Hierarchy, bandwidth: Ints, total: int, price: float, firm: bool) -> Ints:
+    def _add_clusters(
+        self, hierarchy: Hierarchy, bandwidth: Ints, total: int, price: float, prunable: bool
+    ) -> Ints:
         """Add the clusters whose boundary could fill, and return the first of them around each cluster."""
         out, into = hierarchy.capacity(bandwidth)
         servers = self._candidates.servers
@@ -50,10 +63,12 @@ class Gauges:
         while not matters[nearest].all():
             nearest = nearest[nearest]
         number: Ints = (np.cumsum(matters) - 1 + sum(map(len, self._clusters)))[nearest]
-        first = self._add(np.column_stack((out, into))[matters], price, firm)
+        first = self._add(np.column_stack((out, into))[matters], price, prunable)
         count = int(matters.sum())
         parent, depth = number[hierarchy.parent[matters]], hierarchy.depth[matters]
-        self._clusters.append(table(count, parent=parent, depth=depth, gauge=first + 2 * np.arange(count)))
+        self._clusters.append(
+            Cluster.table(count, parent=parent, depth=depth, constraint=first + 2 * np.arange(count))
+        )
         return number
 
     def _add_lan(self) -> None:
@@ -65,36 +80,38 @@ class Gauges:
         needs, room = self._problem.demand.needs, self._candidates.room
         typical = needs.sum(axis=0, dtype=np.float64) / np.maximum(1, (needs > 0).sum(axis=0))
         typical[0] = needs[:, 0].max()
-        first = self._add(room, self._pull / np.maximum(1, typical), firm=True)
-        self.server_columns["gauge"] = first + room.shape[1] * np.arange(len(room))
+        first = self._add(room, self._unit_penalty / np.maximum(1, typical), prunable=True)
+        self.server_columns["constraint"] = first + room.shape[1] * np.arange(len(room))
 
     def _add_storage(self) -> None:
         problem, site, demand = self._problem, self._problem.site, self._problem.demand
         io, sizes = demand.accesses, demand.file_sizes
         is_free = problem.fixed_devices == NONE
-        self.server_columns |= {"san": NONE, "zone_gauge": NONE}
+        self.server_columns |= {"san": NONE, "zone_constraint": NONE}
         if len(io.file):
             total = int(max(io.read.sum(), io.write.sum()))
-            price = self._pull * len(np.unique(io.instance)) / total
-            firm = not self.bins_are_racks
-            cluster = self._add_clusters(site.wirings["san"].hierarchy, site.bandwidth["san"], total, price, firm)
+            price = self._unit_penalty * len(np.unique(io.instance)) / total
+            prunable = not self.bins_are_racks
+            cluster = self._add_clusters(
+                site.wirings["san"].hierarchy, site.bandwidth["san"], total, price, prunable
+            )
             links = DeviceLinks.of(site)
             zones, zone = np.unique(links.zone[self._candidates.servers], return_inverse=True)
             first = self._add(
-                np.dstack((links.write[zones], links.read[zones])), price, firm and not is_free.any()
+                np.dstack((links.write[zones], links.read[zones])), price, prunable and not is_free.any()
             )
             self.server_columns["san"] = cluster[self._candidates.servers]
-            self.server_columns["zone_gauge"] = first + 2 * len(problem.fabric.devices) * zone
-        space = self._add(site.left("device"), self._pull / max(1, sizes.max(initial=0)), firm=False)
+            self.server_columns["zone_constraint"] = first + 2 * len(problem.fabric.devices) * zone
+        space = self._add(site.left("device"), self._unit_penalty / max(1, sizes.max(initial=0)), prunable=False)
         start = grouped(io.instance, demand.size)[0]  # accesses are sorted by instance
         self.instance_columns |= {"accesses_from": start[:-1], "accesses_to": start[1:]}
         file_start, by_file = grouped(io.file, len(sizes))
-        self.accesses = table(len(io.file), **io._asdict(), in_file_order=by_file)
-        self.files = table(
+        self.accesses = Access.table(len(io.file), **io._asdict(), in_file_order=by_file)
+        self.files = File.table(
             len(sizes),
             space=sizes,
             free=is_free,
-            gauge=space,
+            constraint=space,
             devices=len(problem.fabric.devices),
             accesses_from=file_start[:-1],
             accesses_to=file_start[1:],
@@ -102,13 +119,15 @@ class Gauges:
 
     def _add_second_budget(self) -> None:
         """The state counts the moves of the first budget itself."""
-        gauge = filled(self._problem.demand.size)
+        constraint = filled(self._problem.demand.size)
         for members, limit in self._problem.budgets[1:]:
-            gauge[members] = self._add(filled(1, limit or 0), self._pull, firm=not self.bins_are_racks)
-        self.instance_columns["move_gauge"] = gauge
+            constraint[members] = self._add(
+                filled(1, limit or 0), self._unit_penalty, prunable=not self.bins_are_racks
+            )
+        self.instance_columns["budget_constraint"] = constraint
 
     def _add_count_limits(self, rack: Ints) -> None:
-        """A gauge for each row and domain, and for each component the rows that it counts toward."""
+        """A constraint for each row and domain, and for each component the rows that it counts toward."""
         demand, columns = self._problem.demand, list[Ints]()
         layouts: dict[str, tuple[int, int, Ints, bool]] = {}
         entries = []
@@ -119,17 +138,22 @@ class Gauges:
                 in_use, numbered = np.unique(np.append(domains, NONE), return_inverse=True)
                 numbered = numbered[:-1].reshape(domains.shape) - 1
                 is_by_rack = (numbered[1:] == numbered[:-1])[rack[1:] == rack[:-1]].all()
-                firm = bool(is_by_rack) or not self.bins_are_racks
-                layouts[row.by] = len(columns), len(columns) + domains.shape[1], in_use[1:], firm
+                prunable = bool(is_by_rack) or not self.bins_are_racks
+                layouts[row.by] = len(columns), len(columns) + domains.shape[1], in_use[1:], prunable
                 columns += [*numbered.T]
-            first, last, in_use, firm = layouts[row.by]
-            gauge = self._add(row.room(in_use), self._pull, firm)
+            first, last, in_use, prunable = layouts[row.by]
+            constraint = self._add(row.room(in_use), self._unit_penalty, prunable)
             for group in row.groups:
-                entries.append((group, first, last, gauge))
-                most_in_bin[group] = min(most_in_bin[group], row.most_room if firm else demand.size)
-        group_of, first_column, last_column, gauges = np.array(sorted(entries), np.int64).reshape(-1, 4).T
-        self.spreads = table(len(entries), domains_from=first_column, domains_to=last_column, gauge=gauges)
+                entries.append((group, first, last, constraint))
+                most_in_bin[group] = min(most_in_bin[group], row.most_room if prunable else demand.size)
+        group_of, first_column, last_column, constraints = np.array(sorted(entries), np.int64).reshape(-1, 4).T
+        self.count_limits = CountLimitUse.table(
+            len(entries), domains_from=first_column, domains_to=last_column, constraint=constraints
+        )
         self.instance_columns["most_in_bin"] = most_in_bin[demand.group_of]
         self.domains = joined(columns).reshape(len(columns), len(rack))
         start = grouped(group_of, len(demand.groups))[0]
-        self.instance_columns |= {"spreads_from": start[demand.group_of], "spreads_to": start[demand.group_of + 1]}
+        self.instance_columns |= {
+            "count_limits_from": start[demand.group_of],
+            "count_limits_to": start[demand.group_of + 1],
+        }

@@ -4,15 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.model.arrays import NONE, Ints
-from app.solver.kernel import Table, kernel_part
+from app.solver.kernel import kernel_part
+from app.solver.records import Table
+from app.solver.search.records import (
+    Instance,
+)
 from app.solver.search.state import may_take
 
 
 @kernel_part
-def find_seat(
-    instances: Table,
+def augmenting_path(
+    instances: Table[Instance],
     allowed: NDArray[np.bool_],
-    holder: Ints,
+    matching: Ints,
     work: Ints,
     instance: int,
     first: int,
@@ -21,11 +25,12 @@ def find_seat(
 ) -> int:
     """Find room for a whole-server instance among servers `first` to `last`, by an augmenting path.
 
-    Returns the length of a chain of servers, left in `work[2]`: the first is empty, the holder of each moves
+    `matching` gives each server's instance, and the scan begins at `start`.
+    Returns the length of a chain of servers, left in `work[2]`: the first is empty, the instance on each moves
     to the one before, and the instance takes the last. Returns 0 if there is none.
     """
     empty = first
-    while empty < last and holder[empty] != NONE:
+    while empty < last and matching[empty] != NONE:
         empty += 1
     if empty == last:
         return 0
@@ -37,19 +42,19 @@ def find_seat(
             server = start + step if start + step < last else start + step - (last - first)
             if came_from[server] != NONE or not may_take(instances, allowed, seeker, server):
                 continue
-            if holder[server] == NONE:
+            if matching[server] == NONE:
                 chain[0], length = server, 1
                 while origin != last:
                     chain[length], origin = origin, came_from[origin]
                     length += 1
                 break
-            if instances[holder[server]].whole and not instances[holder[server]].pinned:
+            if instances[matching[server]].whole and not instances[matching[server]].pinned:
                 came_from[server], queue[reached] = origin, server
                 reached += 1
         if length > 0 or done == reached:
             break
         origin = queue[done]
-        seeker = holder[origin]
+        seeker = matching[origin]
         done += 1
     for position in range(reached):
         came_from[queue[position]] = NONE
