@@ -64,6 +64,12 @@ def grouped(keys: Ints, size: int) -> tuple[Ints, Ints]:
     return np.concatenate(([0], np.cumsum(np.bincount(keys, minlength=size)))), order
 
 
+def expanded(counts: Ints) -> tuple[Ints, Ints]:
+    """For `counts[row]` copies of each row: the row and the number of the copy."""
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+
+
 def label_rows(columns: Iterable[Ints | Bools], size: int) -> Ints:
     """Number the distinct rows of a table that is given by column."""
     labels = filled(size, 0)

@@ -7,9 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import UNLIMITED, Bools, Ints, filled, grouped, ints, label_rows, min_by, sum_at, sum_by
+from app.model.arrays import (
+    UNLIMITED,
+    Bools,
+    Ints,
+    expanded,
+    filled,
+    grouped,
+    ints,
+    label_rows,
+    min_by,
+    sum_at,
+    sum_by,
+)
 from app.model.fabric import SLOTS
-from app.schemas.application import Component, File, Workload
+from app.model.patterns import PATTERNS, Entries, replica_pairs
+from app.schemas.application import Component, File, Traffic, Workload
 from app.schemas.quantities import to_units
 
 
@@ -129,27 +142,42 @@ class Demand:
         return ints(to_units(owned.file.size_gb) for owned in self.files)
 
     @cached_property
-    def _instances(self) -> dict[tuple[int, str, str], range]:
-        return {(group.owner, group.application, group.component.name): group.instances for group in self.groups}
+    def group_named(self) -> dict[tuple[int, str, str], Group]:
+        """By owner, application and component."""
+        return {(group.owner, group.application, group.component.name): group for group in self.groups}
+
+    @cached_property
+    def _flows(self) -> list[tuple[Group, Group, Traffic]]:
+        return [
+            (self.group_named[owner, *source], self.group_named[owner, *target], flow)
+            for owner, workload in enumerate(self.workloads)
+            for source, target, flow in workload.flows()
+            if flow.mbps or flow.max_hops is not None
+        ]
 
     @cached_property
     def pairs(self) -> Pairs:
         rows = [
-            (sources.start, len(sources), targets.start, len(targets), to_units(flow.mbps), hops)
-            for owner, workload in enumerate(self.workloads)
-            for source, target, flow in workload.flows()
-            for sources, targets in [(self._instances[owner, *source], self._instances[owner, *target])]
-            for hops in [UNLIMITED if flow.max_hops is None else flow.max_hops]
-            if flow.mbps or flow.max_hops is not None
+            (
+                source.instances.start,
+                target.instances.start,
+                UNLIMITED if flow.max_hops is None else flow.max_hops,
+                PATTERNS.index(flow.pattern),
+                len(source.instances),
+                len(target.instances),
+                to_units(flow.mbps),
+                *((0, 0) if flow.pattern == "all" else source.component.axis(flow.axis)),
+            )
+            for source, target, flow in self._flows
         ]
-        first_source, sources, first_target, targets, amount, max_hops = np.array(rows, np.int64).reshape(-1, 6).T
-        row, offset = _expand(sources * targets)
-        source, target = first_source[row] + offset // targets[row], first_target[row] + offset % targets[row]
+        first_source, first_target, max_hops, *entries = np.array(rows, np.int64).reshape(-1, 9).T
+        entry, source, target, amount = replica_pairs(Entries(*entries))
+        source, target, max_hops = first_source[entry] + source, first_target[entry] + target, max_hops[entry]
         keys = source * self.size + target
-        is_kept = (source != target) & ~np.isin(keys, self.unrouted.pairs @ (self.size, 1))
-        row, keys = row[is_kept], keys[is_kept]
-        distinct, totals = sum_by(keys, amount[row])
-        return Pairs(*np.divmod(distinct, max(1, self.size)), totals, min_by(keys, max_hops[row]))
+        is_kept = (source != target) & ((amount > 0) | (max_hops < UNLIMITED))
+        is_kept &= ~np.isin(keys, self.unrouted.pairs @ (self.size, 1))
+        distinct, totals = sum_by(keys[is_kept], amount[is_kept])
+        return Pairs(*np.divmod(distinct, max(1, self.size)), totals, min_by(keys[is_kept], max_hops[is_kept]))
 
     @cached_property
     def accesses(self) -> Accesses:
@@ -165,11 +193,11 @@ class Demand:
             for owner, workload in enumerate(self.workloads)
             for app in workload.applications
             for io in app.io
-            for users in [self._instances[owner, app.name, io.component]]
+            for users in [self.group_named[owner, app.name, io.component].instances]
             if io.read_mbps or io.write_mbps
         ]
         first, counts, file, read, write = np.array(rows, np.int64).reshape(-1, 5).T
-        row, offset = _expand(counts)
+        row, offset = expanded(counts)
         keys = (first[row] + offset) * len(self.files) + file[row]
         is_kept = ~np.isin(keys, self.unrouted.accesses @ (len(self.files), 1))
         row, keys = row[is_kept], keys[is_kept]
@@ -212,24 +240,23 @@ class Demand:
         pairs, accesses = (rows[(first[0] <= rows[:, 0]) & (rows[:, 0] < stop)] for rows in self.unrouted)
         return Demand([self.workloads[owner]], Unrouted(pairs - first[0], accesses - first))
 
-    @property
-    def has_like_replicas(self) -> bool:
-        """Whether the replicas of each component are sure to have the same peers and files."""
-        return self.unrouted.is_empty
+    @cached_property
+    def has_like_replicas(self) -> Bools:
+        """By group: its replicas have the same peers and files, so any two can trade servers."""
+        are_alike = np.ones(len(self.groups), np.bool_)
+        for source, target, flow in self._flows:
+            if flow.pattern != "all" and source.instances and target.instances:
+                are_alike[self.group_of[[source.instances.start, target.instances.start]]] = False
+        are_alike[self.group_of[np.append(self.unrouted.pairs, self.unrouted.accesses[:, 0])]] = False
+        return are_alike
 
     @cached_property
     def cohorts(self) -> list[tuple[Group, Ints]]:
         """The instances of one component that ask the same of a server and of its links."""
-        if self.has_like_replicas:
+        if self.has_like_replicas.all():
             return [(g, np.arange(g.instances.start, g.instances.stop)) for g in self.groups if g.instances]
         lost_io = filled(self.size, 0)
         lost_io[self.unrouted.accesses[:, 0]] = 1 + self.unrouted.accesses[:, 0]
         loads = [*self.server_load["lan"], lost_io]
         start, order = grouped(label_rows([self.group_of, *loads], self.size), 0)
         return [(self.groups[self.group_of[members[0]]], members) for members in np.split(order, start[1:-1])]
-
-
-def _expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For `counts[row]` copies of each row: the row and the number of the copy."""
-    row = np.repeat(np.arange(len(counts)), counts)
-    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]

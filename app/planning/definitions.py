@@ -36,6 +36,8 @@ def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> 
     components = workload.components()
     for scale in request.scale:
         components[scale.application, scale.component].replicas = scale.replicas
+    shape_faults = (components[scale.application, scale.component].shape_fault() for scale in request.scale)
+    refuse(Fault(pointer("scale", i, "replicas"), detail) for i, detail in enumerate(shape_faults) if detail)
     return _checked(workload, "/scale")
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -151,8 +152,8 @@ def _accounts(fabric: Fabric, demand: Demand, servers: Ints) -> Iterator[dict[Ha
 def with_replicas_in_their_domains(fabric: Fabric, demand: Demand, origins: Ints, servers: Ints) -> Ints:
     """The same servers, shared out among the replicas that move so that few change their spread domain."""
     servers = servers.copy()
-    for group in demand.groups:
-        if not (group.component.spread and demand.has_like_replicas):
+    for group in compress(demand.groups, demand.has_like_replicas):
+        if not group.component.spread:
             continue
         tables = [fabric.domains(rule.by) for rule in group.component.spread]
         waiting = [instance for instance in group.instances if origins[instance] != servers[instance]]

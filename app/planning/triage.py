@@ -123,7 +123,7 @@ def _demands(fix: Fix) -> tuple[float, ...]:
 
 def _class_of(fix: Fix, by_rack: bool) -> Hashable:
     """Equal for replicas of which it makes no difference which one is left: to what fits, or also to the cost."""
-    if fix.kind == "routes":
+    if fix.kind == "routes" or not fix.damage.demand.has_like_replicas[fix.damage.demand.group_of[fix.number]]:
         return fix
     damage, server = fix.damage, int(fix.damage.servers[fix.number])
     group = damage.demand.groups[damage.demand.group_of[fix.number]]

@@ -1,5 +1,6 @@
 """The application document, and the workload: the applications of one placement."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
@@ -7,8 +8,9 @@ from pydantic import Field
 
 from app import limits
 from app.errors import Fault, pointer
-from app.schemas.document import Document, dangling, duplicates, excess
-from app.schemas.fields import Count, Name, UrlName, ValueSet
+from app.schemas.document import Document, Path, dangling, duplicates, excess
+from app.schemas.fields import NOT_BOOLEAN, Count, Name, UrlName, ValueSet
+from app.schemas.patterns import FOLLOWS_REPLICAS, Axis, Pattern, axis_of, pair_count, resolved_shape
 from app.schemas.quantities import FlowMbps, NeededAmount
 
 RuleName = Literal["spread", "servers", "avoid_servers", "max_hops"]
@@ -29,15 +31,67 @@ class Component(Document):
     spread: list[Spread] = Field(default_factory=list, max_length=16)
     servers: list[Name] | None = Field(None, min_length=1, description="Run only on these servers.")
     avoid_servers: list[Name] = Field(default_factory=list)
+    shape: list[Annotated[int, Field(ge=FOLLOWS_REPLICAS, le=limits.INSTANCES), NOT_BOOLEAN]] | None = Field(
+        None,
+        min_length=1,
+        max_length=16,
+        description="The replicas as an array in row-major order. One entry may be -1, to follow `replicas`.",
+    )
+
+    def axis(self, number: int | None) -> Axis:
+        return axis_of(self.shape, self.replicas, number)
+
+    def shape_fault(self) -> str | None:
+        if self.shape is None or resolved_shape(self.shape, self.replicas) is not None:
+            return None
+        if 0 in self.shape or self.shape.count(FOLLOWS_REPLICAS) > 1:
+            return "each entry of a shape is at least 1, except that one may be -1"
+        given = abs(math.prod(self.shape))
+        needed = f"a multiple of {given:,}" if FOLLOWS_REPLICAS in self.shape else f"{given:,}"
+        return f"the shape {self.shape} of {self.name!r} needs {needed} replicas, not {self.replicas:,}"
+
+    def faults_at(self, at: Path) -> Iterator[Fault]:
+        if detail := self.shape_fault():
+            yield Fault(pointer(*at, "shape"), detail)
 
 
 class Traffic(Document):
-    """`mbps` flows from each instance of `from` to each instance of `to`."""
+    """`mbps` flows from instances of `from` to instances of `to`; `pattern` says from which to which."""
 
     source: Name = Field(alias="from")
     to: Name
     mbps: FlowMbps
     max_hops: Annotated[Count, Field(le=limits.HOPS)] | None = None
+    pattern: Pattern = Field(
+        "all",
+        description="`all`: each to each. `paired`: each sends `mbps` in all to the replicas opposite it. "
+        "`ring`: each to the next. `chain`: each to the one before and the one after, with no wrap.",
+    )
+    axis: Count | None = Field(
+        None, description="The axis of the `shape` that a ring or a chain runs along, from 0."
+    )
+
+    def pair_count(self, source: Component, target: Component) -> int:
+        if self.pattern == "all":
+            return source.replicas * (target.replicas - (source is target))
+        return pair_count(self.pattern, source.replicas, target.replicas, source.axis(self.axis))
+
+    def faults_at(self, at: Path, source: Component | None, target: Component | None) -> Iterator[Fault]:
+        is_along_axis = self.pattern in ("ring", "chain")
+        if self.axis is not None and not is_along_axis:
+            yield Fault(
+                pointer(*at, "axis"), f"only a ring or a chain has an axis, and the pattern is {self.pattern}"
+            )
+        elif source is None or target is None:
+            return
+        elif is_along_axis and source is not target:
+            yield Fault(
+                pointer(*at, "pattern"), f"a {self.pattern} runs within one component, so to must equal from"
+            )
+        elif self.pattern == "paired" and source is target:
+            yield Fault(pointer(*at, "pattern"), "each replica would be paired with itself; use ring or chain")
+        elif self.axis is not None and self.axis >= (count := len(source.shape or [source.replicas])):
+            yield Fault(pointer(*at, "axis"), f"the last axis of the shape of {source.name!r} is {count - 1}")
 
 
 class CrossTraffic(Traffic):
@@ -71,11 +125,15 @@ class Application(Document):
     def faults(self) -> Iterator[Fault]:
         yield from duplicates((("components", i, "name"), c.name) for i, c in enumerate(self.components))
         yield from duplicates((("files", i, "name"), file.name) for i, file in enumerate(self.files))
-        components = {component.name for component in self.components}
+        for index, component in enumerate(self.components):
+            yield from component.faults_at(("components", index))
+        components = {component.name: component for component in self.components}
         files = {file.name for file in self.files}
         for index, flow in enumerate(self.traffic):
             yield from dangling(("traffic", index, "from"), flow.source, components, "component")
             yield from dangling(("traffic", index, "to"), flow.to, components, "component")
+            if flow.pattern != "all" or flow.axis is not None:
+                yield from flow.faults_at(("traffic", index), components.get(flow.source), components.get(flow.to))
         for index, io in enumerate(self.io):
             yield from dangling(("io", index, "component"), io.component, components, "component")
             yield from dangling(("io", index, "file"), io.file, files, "file")
@@ -110,27 +168,31 @@ class Workload(Document):
         """Counted from the replicas, so that nothing is expanded before it is refused."""
         components = self.components()
         replicas = {key: component.replicas for key, component in components.items()}
-        streams = [
-            (replicas.get(source, 0) * (replicas.get(target, 0) - (source == target)), flow.mbps)
-            for source, target, flow in self.flows()
-        ] + [
-            (replicas.get((app.name, io.component), 0), io.read_mbps + io.write_mbps)
-            for app in self.applications
-            for io in app.io
-        ]
+        pairs, mbps = 0, 0.0
+        for source, target, flow in self.flows():
+            if source in components and target in components:
+                pairs += (count := flow.pair_count(components[source], components[target]))
+                mbps += flow.mbps * (min(count, replicas[source]) if flow.pattern == "paired" else count)
+        for app in self.applications:
+            for io in app.io:
+                pairs += (count := replicas.get((app.name, io.component), 0))
+                mbps += count * (io.read_mbps + io.write_mbps)
         resources = {name for component in components.values() for name in component.resources}
         yield from excess(size_at, sum(replicas.values()), limits.INSTANCES, "instances")
         yield from excess(size_at, sum(len(app.files) for app in self.applications), limits.FILES, "files")
         yield from excess(size_at, len(resources), limits.RESOURCE_NAMES, "resource names")
-        yield from excess(traffic_at, sum(n for n, _ in streams), limits.TRAFFIC_PAIRS, "expanded traffic pairs")
-        yield from excess(traffic_at, sum(n * mbps for n, mbps in streams), limits.TOTAL_MBPS, "Mbit/s in all")
+        yield from excess(traffic_at, pairs, limits.TRAFFIC_PAIRS, "expanded traffic pairs")
+        yield from excess(traffic_at, mbps, limits.TOTAL_MBPS, "Mbit/s in all")
 
     def faults(self) -> Iterator[Fault]:
         yield from duplicates((("applications", i), app.name) for i, app in enumerate(self.applications))
         for index, app in enumerate(self.applications):
             yield from (Fault(pointer("applications", index) + at, detail) for at, detail in app.faults())
         names = {app.name: {component.name for component in app.components} for app in self.applications}
+        components = self.components()
         for index, flow in enumerate(self.traffic):
+            source, target = (flow.from_application, flow.source), (flow.to_application, flow.to)
+            yield from flow.faults_at(("traffic", index), components.get(source), components.get(target))
             ends = (("from", flow.from_application, flow.source), ("to", flow.to_application, flow.to))
             for end, application, component in ends:
                 yield from dangling(("traffic", index, f"{end}_application"), application, names, "application")

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -30,7 +31,8 @@ def sent_home(problem: Problem, answer: Answer, deadline: float, at_any_cost: bo
 def _with_replicas_at_home(problem: Problem, servers: Ints) -> Ints:
     """A replica whose home went to another replica of its component trades places with it."""
     servers = servers.copy()
-    for _, members in problem.demand.cohorts:
+    for group in compress(problem.demand.groups, problem.demand.has_like_replicas):
+        members = np.arange(group.instances.start, group.instances.stop)
         away = members[servers[members] != problem.home[members]]
         unclaimed, elsewhere = Counter(servers[away].tolist()), []
         for instance, home in zip(away.tolist(), problem.home[away].tolist(), strict=True):

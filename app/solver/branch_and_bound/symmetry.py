@@ -44,7 +44,7 @@ def item_twins(setup: Setup, instances: Ints, sent: Ints) -> Ints:
         a, b = instances[one], instances[other]
         if records["home"][a] != NONE or records["home"][b] != NONE or records["kind"][a] != records["kind"][b]:
             return False
-        if demand.group_of[a] == demand.group_of[b] and demand.has_like_replicas:
+        if demand.group_of[a] == demand.group_of[b] and demand.has_like_replicas[demand.group_of[a]]:
             return True
         rest = np.ones(len(instances), np.bool_)
         rest[[one, other]] = False

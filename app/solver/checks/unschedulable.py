@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,8 +25,9 @@ _MOST_REPORTED = 20
 def unschedulable_components(candidates: Candidates) -> Iterator[Cause]:
     problem = candidates.problem
     is_unschedulable = ~candidates.allowed.max(axis=1, initial=False)[candidates.kind] & (problem.home == NONE)
-    groups = (problem.demand.groups[index] for index in np.unique(problem.demand.group_of[is_unschedulable]))
-    causes = [cause for group in islice(groups, _MOST_REPORTED) for cause in _diagnose(candidates, group)]
+    instances = np.flatnonzero(is_unschedulable)
+    one_of_each = instances[np.unique(problem.demand.group_of[instances], return_index=True)[1]].tolist()
+    causes = [cause for instance in one_of_each[:_MOST_REPORTED] for cause in _diagnose(candidates, instance)]
     # Where several components are short of the same thing, the largest shortfall stands for them all.
     worst: dict[object, Cause] = {}
     for index, cause in enumerate(sorted(causes, key=lambda cause: -(cause.short_by or 0))):
@@ -35,13 +35,15 @@ def unschedulable_components(candidates: Candidates) -> Iterator[Cause]:
     return iter(worst.values())
 
 
-def _diagnose(candidates: Candidates, group: Group) -> Iterator[Cause]:
+def _diagnose(candidates: Candidates, instance: int) -> Iterator[Cause]:
     """Narrow the servers down condition by condition, and blame the one that leaves none.
 
     Yields nothing when suitable servers exist but are taken, which the count of servers reports.
     """
-    problem, component, instance = candidates.problem, group.component, group.instances.start
+    problem = candidates.problem
     site, fabric, demand = problem.site, problem.fabric, problem.demand
+    group = demand.groups[demand.group_of[instance]]
+    component = group.component
     is_open = site.takes_new & (site.left("server") >= demand.needs[instance, 0])
     is_open[problem.home[candidates.pinned & demand.is_whole]] = False
     servers = np.arange(fabric.server_count)
@@ -63,7 +65,7 @@ def _diagnose(candidates: Candidates, group: Group) -> Iterator[Cause]:
     if not (roomy := has_room(site, demand, instance, servers)).any():
         yield from _resources_short(problem, group, servers)
     elif not (wired := has_bandwidth(site, demand, instance, servers[roomy])).any():
-        yield from _links_short(problem, group, servers[roomy])
+        yield from _links_short(problem, group, instance, servers[roomy])
     elif not problem.reaches_devices(instance, servers[roomy][wired]).any():
         yield about(group, "storage", f"no server that suits {group} reaches the devices of its files")
 
@@ -122,10 +124,10 @@ def _resources_short(problem: Problem, group: Group, servers: Ints) -> Iterator[
             yield shortage(problem.fabric, start + int(servers[best]), int(short[best]), group)
 
 
-def _links_short(problem: Problem, group: Group, servers: Ints) -> Iterator[Cause]:
+def _links_short(problem: Problem, group: Group, instance: int, servers: Ints) -> Iterator[Cause]:
     site = problem.site
     missing = {
-        (network, flip): np.maximum(0, load[group.instances.start] - capacity[servers])
+        (network, flip): np.maximum(0, load[instance] - capacity[servers])
         for network in NETWORKS
         for flip, load, capacity in zip(
             (1, 0), problem.demand.server_load[network], site.server_bandwidth[network], strict=True
