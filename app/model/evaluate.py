@@ -67,6 +67,10 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
     stays = (servers == problem.running) & (site.works[servers] | problem.is_fixed)
     for server in servers[~stays & ~site.takes_new[servers]]:
         yield f"{problem.fabric.servers[server]!r} takes nothing new"
+    for row in problem.count_limits:
+        domains, counts = problem.fabric.count_by_domain(row.by, servers[row.members(problem.demand)])
+        if row.least_room < 0 or (counts > row.room(domains)).any():
+            yield row.cause.detail
     fixed = problem.fixed_devices
     if ((fixed != NONE) & (fixed != layout.devices)).any():
         yield "a file is not on its device"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Floats, Ints
+from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints
 from app.model.attributes import Attribute
 from app.model.network import Network
 from app.model.wiring import Wiring
@@ -26,9 +26,12 @@ UP, MAINTENANCE, DOWN = range(3)
 # "whole and empty" one more sum that must fit.
 SLOTS = 1_000_000
 
+# The kind of account that counts a server's instances under a label, for a rule that spans placements.
+MEMBERS = "members"
+
 
 class Account(NamedTuple):
-    """`server` (its slots), `resource` (server, resource), `lan` or `san` (from, to), or `device`."""
+    """`server` (its slots), `resource` (server, resource), `lan` or `san` (from, to), `device`, or MEMBERS."""
 
     kind: str
     name: str
@@ -37,7 +40,9 @@ class Account(NamedTuple):
     def __str__(self) -> str:
         if self.kind in NETWORKS:
             return f"the {self.kind.upper()} link from {self.name!r} to {self.part!r}"
-        return f"{self.part} on {self.name!r}" if self.kind == "resource" else f"{self.kind} {self.name!r}"
+        return (
+            f"{self.part} on {self.name!r}" if self.kind in ("resource", MEMBERS) else f"{self.kind} {self.name!r}"
+        )
 
 
 class Element(NamedTuple):
@@ -107,13 +112,22 @@ class Fabric:
         return self.server_count * (1 + self.resources.index(resource)) if resource in self.resources else NONE
 
     def account_index(self, account: Account) -> int:
+        """NONE if the fabric lacks it, and for members, which no array holds."""
         kind, name, part = account
+        if kind == MEMBERS:
+            return NONE
         start = self.resource_start(part) if kind == "resource" else self.accounts[kind].start
         if kind in NETWORKS:
             offset = self.networks[kind].arc(name, part)
         else:
             offset = self.device(name) if kind == "device" else self.server(name)
         return NONE if NONE in (start, offset) else start + offset
+
+    def capacity_of(self, account: Account) -> int | None:
+        """None if the fabric lacks it."""
+        if account.kind == MEMBERS:
+            return UNLIMITED
+        return None if (index := self.account_index(account)) == NONE else int(self.capacity[index])
 
     def account(self, index: int) -> Account:
         kinds = list(self.accounts)

@@ -32,7 +32,7 @@ class ReplicaPairs(NamedTuple):
 
 
 def replica_pairs(entries: Entries) -> ReplicaPairs:
-    parts = []
+    parts: list[ReplicaPairs] = []
     for number, pattern in enumerate(PATTERNS):
         chosen = np.flatnonzero((entries.pattern == number) & (entries.sources * entries.targets > 0))
         if len(chosen) or not parts:

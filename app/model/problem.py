@@ -1,7 +1,8 @@
 """The one problem behind every use case: a site, a demand, where it runs now, and a budget of moves."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -11,11 +12,13 @@ from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints
 from app.model.cuts import ranked_bridged_sides, ranked_sides
 from app.model.demand import Demand, Group
 from app.model.fabric import Fabric
+from app.model.record import Record
 from app.model.site import Site
 from app.model.suitability import has_bandwidth, has_room, suits
 from app.model.wiring import UNREACHABLE
 from app.rules import RULES
 from app.rules.rule import CountLimit, DistanceLimits, Row
+from app.schemas.application import Component
 
 
 class MoveBudget(NamedTuple):
@@ -23,6 +26,14 @@ class MoveBudget(NamedTuple):
 
     members: Bools
     limit: int | None
+
+
+class Excess(NamedTuple):
+    """One instance too many that a count limit tolerates in a domain."""
+
+    level: int  # 1 for the first above the limit, and so on
+    row: int
+    domain: int
 
 
 @dataclass(eq=False)
@@ -39,8 +50,8 @@ class Problem:
     staying_side: int | None = 0
     max_displaced: int | None = None  # of all instances that have a home, anchored or not
     fixed: Bools | None = None  # by instance: it stays where it runs, even on a server that is down
-    # For a change, the pairs of groups that talked before it. A failure can have cut only those.
-    former_links: Collection[tuple[int, int]] | None = None
+    former: Sequence[Record] = ()  # by workload, its placement as it is stored
+    tightened: Collection[Excess] = ()  # those of `excesses` that are no longer tolerated
 
     @classmethod
     def fresh(cls, site: Site, demand: Demand) -> Self:
@@ -84,9 +95,46 @@ class Problem:
             & self.reaches_devices(instance, servers)
         )
 
+    def suitable_servers(self, group: Group) -> Ints:
+        """Those that are up and could take one of the group's instances, were they empty."""
+        asked = group.component.model_dump_json(exclude={"name", "replicas"})
+        if asked not in self._suitable_servers:
+            servers = np.flatnonzero(self.site.takes_new)
+            fits = has_room(Site.empty(self.fabric), self.demand, group.instances.start, servers)
+            self._suitable_servers[asked] = servers[fits & suits(self.fabric, group.component, servers)]
+        return self._suitable_servers[asked]
+
+    @cached_property
+    def _suitable_servers(self) -> dict[str, Ints]:
+        return {}
+
+    def former_group(self, group: Group) -> tuple[Component, Ints] | None:
+        """The component as it is stored, and its instances' servers."""
+        record = self.former[group.owner] if self.former else None
+        old = record and record.demand.group_named.get((0, group.application, group.component.name))
+        if not record or not old:
+            return None
+        return old.component, ints(
+            map(self.fabric.server, record.servers[old.instances.start : old.instances.stop])
+        )
+
     @cached_property
     def _rows(self) -> list[Row]:
-        return [row for rule in RULES for row in rule.rows(self)]
+        rows = [row for rule in RULES for row in rule.rows(self)]
+        for (number, domain), count in Counter(excess[1:] for excess in self.tightened).items():
+            if isinstance(row := rows[number], CountLimit):
+                rows[number] = replace(row, exceptions={**row.exceptions, domain: row.exceptions[domain] - count})
+        return rows
+
+    @property
+    def excesses(self) -> list[Excess]:
+        return [
+            Excess(level, number, domain)
+            for number, row in enumerate(self._rows)
+            if isinstance(row, CountLimit)
+            for domain, room in row.exceptions.items()
+            for level in range(1, room - row.limit + 1)
+        ]
 
     @cached_property
     def count_limits(self) -> list[CountLimit]:
@@ -98,6 +146,15 @@ class Problem:
             return row.least_room < (min(1, len(members)) if are_alone else len(members))
 
         return [row for row in self._rows if isinstance(row, CountLimit) and could_break(row)]
+
+    @cached_property
+    def rows_counting(self) -> list[list[CountLimit]]:
+        """By group, every count limit on its instances, even one that cannot be broken by this demand alone."""
+        by_group: list[list[CountLimit]] = [[] for _ in self.demand.groups]
+        for row in (row for row in self._rows if isinstance(row, CountLimit)):
+            for group in row.groups:
+                by_group[group].append(row)
+        return by_group
 
     @cached_property
     def distance_limits(self) -> DistanceLimits:
@@ -128,12 +185,27 @@ class Problem:
     @cached_property
     def _links(self) -> tuple[Ints, Ints]:
         demand, (source, target, *_) = self.demand, self.demand.pairs
-        if self.former_links is not None:
-            count = len(demand.groups)
-            former = [one * count + other for link in self.former_links for one, other in (link, link[::-1])]
-            was_linked = np.isin(demand.group_of[source] * count + demand.group_of[target], former)
+        if any(record.workload is not now for record, now in zip(self.former, demand.workloads, strict=False)):
+            # A failure can have cut only what talked before this change.
+            first = ints(group.instances.start for group in demand.groups)[demand.group_of]
+            was_linked = np.isin(first[source] * demand.size + first[target], list(self._former_links()))
             source, target = source[was_linked], target[was_linked]
         return source, target
+
+    def _former_links(self) -> Iterator[int]:
+        """Each pair of components that talked, either way round, as a key made of their first instances."""
+        for owner, record in enumerate(self.former):
+            for source, target, flow in record.workload.flows():
+                one, other = (self.demand.group_named.get((owner, *end)) for end in (source, target))
+                if (
+                    one
+                    and other
+                    and one.instances
+                    and other.instances
+                    and (flow.mbps or flow.max_hops is not None)
+                ):
+                    yield one.instances.start * self.demand.size + other.instances.start
+                    yield other.instances.start * self.demand.size + one.instances.start
 
     @cached_property
     def side_rank(self) -> Ints:

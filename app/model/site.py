@@ -1,14 +1,15 @@
 """A fabric at one moment: the state of each element, and what remains of each account."""
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled
-from app.model.fabric import DOWN, NETWORKS, STATES, UP, Account, Element, Fabric, link_element
+from app.model.fabric import DOWN, MEMBERS, NETWORKS, STATES, UP, Account, Element, Fabric, link_element
 from app.model.wiring import Wiring
 from app.schemas.topology import NetworkName, ServerState
 
@@ -18,10 +19,13 @@ RecordedState = ServerState | Literal["draining"]
 
 @dataclass(eq=False)
 class Site:
+    """What a fabric has to give now."""
+
     fabric: Fabric
     states: Ints
     remaining: Ints
     draining: frozenset[str] = frozenset()
+    members: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by label and server; see MEMBERS
 
     @classmethod
     def empty(cls, fabric: Fabric) -> Self:
@@ -64,10 +68,27 @@ class Site:
 
     def credited(self, amounts: Mapping[Account, int], sign: int = 1) -> Self:
         """The site with the amounts given back, or taken when `sign` is -1."""
-        remaining = self.remaining.copy()
+        remaining, counts = self.remaining.copy(), {}
         for account, amount in amounts.items():
-            remaining[self.fabric.account_index(account)] += sign * amount
-        return replace(self, remaining=remaining)
+            if account.kind == MEMBERS:
+                counts[account] = self.members.get(account.part, {}).get(account.name, 0) - sign * amount
+            else:
+                remaining[self.fabric.account_index(account)] += sign * amount
+        return replace(self.with_members(counts), remaining=remaining)
+
+    def with_members(self, counts: Mapping[Account, int]) -> Self:
+        """With these counts in place of the present ones."""
+        if not counts:
+            return self
+        by_label: dict[str, dict[str, int]] = defaultdict(dict)
+        for (_, server, label), count in counts.items():
+            by_label[label][server] = count
+        members = dict(self.members)
+        for label, changed in by_label.items():
+            by_server = {server: n for server, n in {**self.members.get(label, {}), **changed}.items() if n}
+            members.pop(label, None)
+            members.update({label: by_server} if by_server else {})
+        return replace(self, members=members)
 
     def with_states(self, changes: Mapping[Element, RecordedState]) -> Self:
         states = np.copy(self.states)

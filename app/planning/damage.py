@@ -16,7 +16,7 @@ from app.model.layout import Layout, commodity_key
 from app.model.problem import Problem
 from app.model.record import Held
 from app.model.site import Site
-from app.planning.placement import running_problem
+from app.planning.running import running_problem
 from app.schemas.topology import NetworkName
 
 
@@ -65,6 +65,10 @@ class Damage:
         """By instance: its server is dead, or can no longer carry it."""
         is_lost: Bools = self._alone.home == NONE if self.has_broken_routes else self.is_dead
         return is_lost
+
+    def counted_by(self, instance: int) -> list[str]:
+        """What makes the domains in which a rule counts the instance."""
+        return [row.by for row in self._alone.rows_counting[self.demand.group_of[instance]]]
 
     def whole_fixes(self) -> list[Fix]:
         has_failure = self.is_dead.any() or self.has_broken_routes

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,14 @@ import numpy as np
 from app.model.arrays import NONE, UNLIMITED, Ints, ints
 from app.model.demand import Demand
 from app.model.fabric import Fabric
-from app.model.record import Record
+from app.model.problem import Problem
+from app.model.record import Held, Record
 from app.model.site import Site
+from app.planning.running import running_problem
 from app.planning.sequencing import Step, Turn, sequence
 
 Key = tuple[str, str, int]  # application, component, replica
+Transition = tuple[str | None, Held | None, Record]  # a placement's id, what it was, and what it will be
 
 
 class _Move(NamedTuple):
@@ -32,7 +34,7 @@ class _Move(NamedTuple):
         return self.name() | {"from": self.origin, "to": self.target, "swap": bool(stopped)} | stop
 
 
-def ordered_moves(site: Site, changes: Sequence[tuple[str | None, Record | None, Record]]) -> list[dict[str, Any]]:
+def ordered_moves(site: Site, changes: Sequence[Transition]) -> list[dict[str, Any]]:
     """Removals, then moves, then new instances. Where no order of the moves will do, a swap stops instances."""
     moves = [move for change in changes for move in _differences(*change)]
     turns: list[Turn[_Move]] = []
@@ -47,33 +49,49 @@ def ordered_moves(site: Site, changes: Sequence[tuple[str | None, Record | None,
     ]
 
 
-def _differences(placement: str | None, old: Record | None, new: Record) -> Iterator[_Move]:
-    before, now = old.servers_by_instance if old else {}, new.servers_by_instance
+def _differences(placement: str | None, old: Held | None, new: Record) -> Iterator[_Move]:
+    before, now = old.record.servers_by_instance if old else {}, new.servers_by_instance
     for instance in before | now:
         if before.get(instance) != now.get(instance):
             yield _Move(placement, instance, before.get(instance), now.get(instance))
 
 
-def _in_order(
-    site: Site, changes: Sequence[tuple[str | None, Record | None, Record]], is_cautious: bool
-) -> list[Turn[_Move]]:
+def _in_order(site: Site, changes: Sequence[Transition], is_cautious: bool) -> list[Turn[_Move]]:
     """A cautious order also holds if dead instances still run, and if those that grow in place do so first."""
     room: Counter[Hashable] = Counter()
-    steps: list[Step[_Move]] = []
-    for placement, old, new in changes:
-        if old is not None:
-            transition = _Transition(site, placement, old, new, is_cautious)
-            transition.add_capacities(room)
-            transition.add_spreads(room)
-            transition.add_hop_limits()
-            steps += transition.steps.values()
+    parts = [_Steps(site, placement, old.record, new, is_cautious) for placement, old, new in changes if old]
+    for part in parts:
+        part.add_capacities(room)
+        part.add_hop_limits()
+    olds, workloads = [old for _, old, _ in changes if old], [part.demand.workloads[0] for part in parts]
+    _add_count_limits(running_problem(site, olds, None, workloads), parts, room)
+    steps = [step for part in parts for step in part.steps.values()]
     for account in {limit for step in steps for limit in step.takes if isinstance(limit, int)}:
         room[account] += int(site.remaining[account])
     return sequence(steps, room)
 
 
-class _Transition:
-    """One placement's moves as steps. Their limits are accounts, spread domains and the presence of peers."""
+def _add_count_limits(problem: Problem, parts: list["_Steps"], room: Counter[Hashable]) -> None:
+    """A row may span several of the placements."""
+    for number, row in enumerate(problem.count_limits):
+        domains, occupied = problem.fabric.domains(row.by), Counter[int]()
+        for group in (problem.demand.groups[index] for index in row.groups):
+            part = parts[group.owner]
+            for instance in part.demand.group_named[0, group.application, group.component.name].instances:
+                origin, target = (
+                    set(domains[s[instance]].tolist()) - {NONE} for s in (part.origins, part.targets)
+                )
+                origin = origin if part.is_present[instance] else set()
+                occupied.update(dict.fromkeys(target, 0) | dict.fromkeys(origin, 1))
+                if step := part.steps.get(instance):
+                    step.takes.update({(number, domain): 1 for domain in target - origin})
+                    step.frees.update({(number, domain): 1 for domain in origin - target})
+        for (domain, count), limit in zip(occupied.items(), row.room(ints(occupied)).tolist(), strict=True):
+            room[number, domain] = limit - count
+
+
+class _Steps:
+    """One placement's moves as steps. Their limits are accounts, the domains of count limits, and the presence of peers."""
 
     def __init__(self, site: Site, placement: str | None, old: Record, new: Record, is_cautious: bool) -> None:
         self.site, self.old, self.demand, self.is_cautious = site, old, new.demand, is_cautious
@@ -81,6 +99,7 @@ class _Transition:
         self.origins = ints(fabric.server(before.get(key, "")) for key in self.demand.keys)
         self.targets = ints(map(fabric.server, new.servers))
         self.is_alive = (self.origins != NONE) & site.works[self.origins]
+        self.is_present = self.origins != NONE if is_cautious else self.is_alive
         self.steps = {
             instance: Step(_Move(placement, key, before[key], new.servers[instance]), {}, {})
             for instance, key in enumerate(self.demand.keys)
@@ -102,25 +121,6 @@ class _Transition:
                     room[account] += freed if self.is_cautious else max(0, freed)
         for removed in held.values():
             room.update(removed)
-
-    def add_spreads(self, room: Counter[Hashable]) -> None:
-        counts = (self.origins != NONE) if self.is_cautious else self.is_alive
-        for number, group in enumerate(self.demand.groups):
-            for position, rule in enumerate(group.component.spread):
-                domains = self.site.fabric.domains(rule.by)
-                occupied: Counter[Hashable] = Counter()
-                for instance in group.instances:
-                    origin, target = (
-                        {(self, number, position, domain) for domain in domains[server].tolist() if domain != NONE}
-                        for server in (self.origins[instance], self.targets[instance])
-                    )
-                    origin = origin if counts[instance] else set()
-                    occupied.update(origin)
-                    if step := self.steps.get(instance):
-                        step.takes.update(dict.fromkeys(target - origin, 1))
-                        step.frees.update(dict.fromkeys(origin - target, 1))
-                        occupied.update(dict.fromkeys(target, 0))
-                room.update({limit: rule.max - count for limit, count in occupied.items()})
 
     def add_hop_limits(self) -> None:
         """An instance does not go out of reach of a peer that has yet to move."""
@@ -149,14 +149,18 @@ def _accounts(fabric: Fabric, demand: Demand, servers: Ints) -> Iterator[dict[Ha
         yield {start + server: need for start, need in zip(starts, needs, strict=True) if need}
 
 
-def with_replicas_in_their_domains(fabric: Fabric, demand: Demand, origins: Ints, servers: Ints) -> Ints:
-    """The same servers, shared out among the replicas that move so that few change their spread domain."""
-    servers = servers.copy()
-    for group in compress(demand.groups, demand.has_like_replicas):
-        if not group.component.spread:
-            continue
-        tables = [fabric.domains(rule.by) for rule in group.component.spread]
-        waiting = [instance for instance in group.instances if origins[instance] != servers[instance]]
+def with_replicas_in_their_domains(problem: Problem, owner: int, origins: Ints, servers: Ints) -> Ints:
+    """One workload's servers, shared out among the replicas that move so that few change a counted domain."""
+    servers, demand = servers.copy(), problem.demand
+    first = int(demand.owner_of.searchsorted(owner))
+    tables_of = defaultdict(list)
+    for row in problem.count_limits:
+        for index in row.groups:
+            if demand.groups[index].owner == owner and demand.has_like_replicas[index]:
+                tables_of[demand.groups[index].instances].append(problem.fabric.domains(row.by))
+    for instances, tables in tables_of.items():
+        members = range(instances.start - first, instances.stop - first)
+        waiting = [instance for instance in members if origins[instance] != servers[instance]]
         unclaimed = servers[waiting].tolist()
         for agreeing in (tables, *([table] for table in tables)):  # in every rule, else in one
             by_domain = defaultdict(list)

@@ -8,6 +8,7 @@ from typing import Any
 from app.model.arrays import ints
 from app.model.fabric import NETWORKS, Account
 from app.model.health import Health, health_of
+from app.model.holdings import holdings_of
 from app.model.problem import Problem
 from app.model.record import Held, Record
 from app.model.site import Site
@@ -35,12 +36,12 @@ def changes_of(problem: Problem, answer: Answer, olds: Sequence[Held | None], bo
         demand, layout = problem.demand.of_owner(owner), answer.layout.of_owner(fabric, problem.demand, owner)
         if old:
             origins = ints(fabric.server(old.record.servers_by_instance.get(key, "")) for key in demand.keys)
-            layout.servers = with_replicas_in_their_domains(fabric, demand, origins, layout.servers)
+            layout.servers = with_replicas_in_their_domains(problem, owner, origins, layout.servers)
         own_bound = floor(problem.site.wirings["lan"], demand) if bound is None else bound
         # Another partial repair might leave out more traffic, so nothing is proved of this one.
         is_partial = not demand.unrouted.is_empty or problem.is_fixed[problem.demand.owner_of == owner].any()
         record = Record.of(fabric, demand, layout, 0 if is_partial else own_bound)
-        holdings = layout.holdings(fabric, demand)
+        holdings = holdings_of(fabric, demand, layout)
         changes.append(
             Change(old.id, old, record, holdings, old.priority) if old else Change(None, old, record, holdings)
         )
@@ -97,4 +98,4 @@ class Outcome:
         ]
 
     def moves(self) -> list[dict[str, Any]]:
-        return ordered_moves(self.site, [(c.id, c.old.record if c.old else None, c.record) for c in self.changes])
+        return ordered_moves(self.site, [(change.id, change.old, change.record) for change in self.changes])

@@ -8,11 +8,12 @@ import numpy as np
 
 from app.model.arrays import Ints, ints, joined
 from app.model.demand import Demand
+from app.model.fabric import NETWORKS
 from app.model.problem import Problem
 from app.model.site import Site
 from app.planning.damage import Damage, Fix
 from app.planning.outcome import Change, after, changes_of
-from app.planning.placement import running_problem
+from app.planning.running import running_problem
 from app.solver.board import Answer, Assignment
 
 
@@ -106,7 +107,11 @@ class RepairCase:
             if change.id not in mended and change.record.servers == change.old.record.servers:
                 returned = Counter(change.holdings)
                 returned.subtract(change.old.holdings)
-                accounts, amounts = ints(map(self.site.fabric.account_index, returned)), ints(returned.values())
+                links = [account for account in returned if account.kind in NETWORKS]
+                accounts, amounts = (
+                    ints(map(self.site.fabric.account_index, links)),
+                    ints(map(returned.__getitem__, links)),
+                )
                 if (remaining[accounts] + amounts >= 0).all():
                     remaining[accounts] += amounts
                     continue

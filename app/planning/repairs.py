@@ -186,7 +186,8 @@ class Repairer:
         fabric, remaining = self.site.fabric, case.problem.site.remaining.copy()
         for kind in NETWORKS if self.max_moves == 0 else ("server", "resource", *NETWORKS):
             remaining[fabric.accounts[kind]] = fabric.capacity[fabric.accounts[kind]]
-        relaxed = replace(case.problem, site=replace(self.site, remaining=remaining))
+        members = case.problem.site.members if self.max_moves == 0 else {}
+        relaxed = replace(case.problem, site=replace(self.site, remaining=remaining, members=members))
         return is_site_full(case.problem) or _any_answer(relaxed, effort, None).status == "infeasible"
 
     def _with_bystanders(self, case: RepairCase) -> RepairCase:

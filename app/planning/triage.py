@@ -129,7 +129,7 @@ def _class_of(fix: Fix, by_rack: bool) -> Hashable:
     group = damage.demand.groups[damage.demand.group_of[fix.number]]
     if not damage.is_dead[fix.number]:
         return damage, group.instances, "server", server
-    domains = (damage.site.fabric.domains(rule.by)[server].tobytes() for rule in group.component.spread)
+    domains = (damage.site.fabric.domains(by)[server].tobytes() for by in damage.counted_by(fix.number))
     wiring = damage.site.wirings["lan"]
     rack = -1 if wiring.is_cut_off[server] or not by_rack else int(wiring.racks[server])
     return damage, group.instances, rack, *domains

@@ -1,7 +1,7 @@
 """What a rule must supply, and the rows that it compiles to. docs/rules.md says how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from app.model.arrays import Bools, Ints, filled, ints, joined
 from app.model.demand import Demand, Group
-from app.model.fabric import Fabric
+from app.model.fabric import Account, Fabric
 from app.model.layout import Layout
 from app.model.site import Site
 from app.model.wiring import Wiring
@@ -25,15 +25,18 @@ class CountLimit:
     by: str  # what `Fabric.domains` makes the domains of
     limit: int
     cause: Cause  # what to blame when it cannot be met
-    exceptions: Mapping[int, int] = field(default_factory=dict)  # by domain, its room where that is not `limit`
+    # By domain, its room where that is not `limit`: less for what others hold, more where an excess is tolerated.
+    exceptions: Mapping[int, int] = field(default_factory=dict)
 
     def members(self, demand: Demand) -> Ints:
         return joined(ints(demand.groups[group].instances) for group in self.groups)
 
     def room(self, domains: Ints) -> Ints:
-        if not self.exceptions:
-            return filled(len(domains), self.limit)
-        return ints(self.exceptions.get(domain, self.limit) for domain in domains.tolist())
+        room = filled(len(domains), self.limit)
+        if self.exceptions:
+            is_exception = np.isin(domains, list(self.exceptions))
+            room[is_exception] = [self.exceptions[domain] for domain in domains[is_exception].tolist()]
+        return room
 
     @property
     def most_room(self) -> int:
@@ -55,6 +58,13 @@ class DistanceLimits(NamedTuple):
 Row = CountLimit | DistanceLimits
 
 
+class Breach(NamedTuple):
+    """A rule that is broken across placements, and the accounts of the instances that it counts."""
+
+    detail: str
+    accounts: list[Account]
+
+
 class Setting(Protocol):
     """What a rule may read of a problem."""
 
@@ -63,6 +73,13 @@ class Setting(Protocol):
 
     @property
     def demand(self) -> Demand: ...
+
+    @property
+    def home(self) -> Ints: ...
+
+    def suitable_servers(self, group: Group) -> Ints: ...
+
+    def former_group(self, group: Group) -> tuple[Component, Ints] | None: ...
 
 
 class Rule(ABC):
@@ -97,6 +114,17 @@ class Rule(ABC):
     def named_servers(self, component: Component) -> list[str]:
         """The names under the rule's field that the topology must have."""
         return []
+
+    def memberships(self, component: Component) -> list[str]:
+        """For a rule that spans placements: the labels under which the ledger counts the component's instances.
+
+        Each is a JSON list that begins with the rule's name. `Site.members` then has the other placements' counts.
+        """
+        return []
+
+    def breaches(self, site: Site, labels: Collection[str]) -> Iterator[Breach]:
+        """The ledger's check of such a rule, made under its lock for the labels that a commit adds to."""
+        return iter(())
 
     def blame(self, group: Group, why: str = "", **fields: Any) -> Cause:
         detail = f"the {self.name} rule of {group} cannot be met{why}"

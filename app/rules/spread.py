@@ -1,14 +1,38 @@
-"""`spread`: each server, switch or value of an attribute holds only so many replicas."""
+"""`spread`: each server, switch or value of an attribute holds only so many instances.
 
-from collections.abc import Iterator
+The limit is a component's `max`; or the least `max` of a `group`, whose members in other placements are counted
+from the ledger; or with `even`, the component's replicas over the domains that can take one.
+"""
 
-from app.model.arrays import NONE, Bools, Ints
-from app.model.demand import Demand
-from app.model.fabric import Fabric
+import json
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from app.model.arrays import NONE, UNLIMITED, Bools, Ints, ints
+from app.model.demand import Demand, Group
+from app.model.fabric import MEMBERS, Account, Fabric
 from app.model.layout import Layout
+from app.model.site import Site
 from app.model.wiring import Wiring
-from app.rules.rule import ComponentRule, CountLimit, Row, Setting, everywhere
+from app.rules.rule import Breach, ComponentRule, CountLimit, Row, Setting, everywhere
 from app.schemas.application import Component
+
+
+class _SpreadGroup(NamedTuple):
+    name: str
+    by: str
+
+
+class _Members(NamedTuple):
+    """Those of a spread group that the ledger has."""
+
+    least_max: int
+    accounts: list[Account]
+    by_domain: Counter[int]
 
 
 class Spread(ComponentRule):
@@ -22,14 +46,89 @@ class Spread(ComponentRule):
         return allowed
 
     def rows(self, setting: Setting) -> Iterator[Row]:
+        in_group: dict[_SpreadGroup, dict[int, int]] = defaultdict(dict)
         for index, group in enumerate(setting.demand.groups):
-            for spread in group.component.spread:
-                yield CountLimit((index,), spread.by, spread.max, self.blame(group, attribute=spread.by))
+            for spread in group.component.spread if group.instances else ():
+                if spread.max is None:
+                    yield self._even(setting, index, spread.by)
+                elif spread.group is None:
+                    yield CountLimit((index,), spread.by, spread.max, self.blame(group, attribute=spread.by))
+            for spread_group, most in _limits_by_group(group.component).items() if group.instances else ():
+                in_group[spread_group][index] = most
+        for spread_group, others in _members(setting.site, in_group).items():
+            maxima, by = in_group[spread_group], spread_group.by
+            limit = min(others.least_max, *maxima.values())
+            strictest = setting.demand.groups[min(maxima, key=maxima.__getitem__)]
+            cause = self.blame(strictest, f" in the group {spread_group.name!r}", attribute=by)
+            room = {domain: limit - count for domain, count in others.by_domain.items()}
+            yield CountLimit(tuple(maxima), by, limit, cause, room)
+
+    def _even(self, setting: Setting, index: int, by: str) -> CountLimit:
+        """What a lost domain left uneven may stay so after it is back, until a rebalance tightens the row."""
+        fabric, group = setting.site.fabric, setting.demand.groups[index]
+        domain_count = max(1, len(fabric.count_by_domain(by, setting.suitable_servers(group))[0]))
+        limit, tolerated = -(-len(group.instances) // domain_count), {}
+        if (former := _former_servers(setting, group, by)) is not None:
+            domains, counts = fabric.count_by_domain(by, former)
+            were_over = set(domains[counts > -(-len(former) // domain_count)].tolist())
+            homes = setting.home[group.instances.start : group.instances.stop]
+            staying = zip(
+                *(column.tolist() for column in fabric.count_by_domain(by, homes[homes != NONE])), strict=True
+            )
+            tolerated = {domain: count for domain, count in staying if count > limit and domain in were_over}
+        return CountLimit((index,), by, limit, self.blame(group, attribute=by), tolerated)
 
     def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
+        """An even spread depends on states, so only its row can check it."""
         yield from super().faults(fabric, demand, layout, lan)
         for group in demand.groups:
             servers = layout.servers[group.instances.start : group.instances.stop]
             for spread in group.component.spread:
-                if fabric.count_by_domain(spread.by, servers)[1].max(initial=0) > spread.max:
+                if spread.max and fabric.count_by_domain(spread.by, servers)[1].max(initial=0) > spread.max:
                     yield f"{group} breaks its spread by {spread.by}"
+
+    def memberships(self, component: Component) -> list[str]:
+        return [json.dumps([self.name, *group, most]) for group, most in _limits_by_group(component).items()]
+
+    def breaches(self, site: Site, labels: Collection[str]) -> Iterator[Breach]:
+        groups = {parsed[0] for parsed in map(_parsed, labels) if parsed}
+        for (name, by), members in _members(site, groups).items():
+            if (most := max(members.by_domain.values(), default=0)) > members.least_max:
+                detail = (
+                    f"the spread group {name!r} has {most} instances in one {by}, and may have {members.least_max}"
+                )
+                yield Breach(detail, members.accounts)
+
+
+def _limits_by_group(component: Component) -> dict[_SpreadGroup, int]:
+    limits: dict[_SpreadGroup, int] = {}
+    for spread in component.spread:
+        if spread.group is not None and spread.max is not None:
+            key = _SpreadGroup(spread.group, spread.by)
+            limits[key] = min(spread.max, limits.get(key, UNLIMITED))
+    return limits
+
+
+@lru_cache(maxsize=100_000)
+def _parsed(label: str) -> tuple[_SpreadGroup, int] | None:
+    rule, *fields = json.loads(label)
+    return (_SpreadGroup(*fields[:2]), fields[2]) if rule == Spread.name else None
+
+
+def _members(site: Site, groups: Collection[_SpreadGroup]) -> dict[_SpreadGroup, _Members]:
+    found = {group: _Members(UNLIMITED, [], Counter()) for group in groups}
+    for label, by_server in site.members.items() if groups else ():
+        if (parsed := _parsed(label)) and (members := found.get(group := parsed[0])):
+            servers = np.repeat(ints(map(site.fabric.server, by_server)), ints(by_server.values()))
+            domains, counts = site.fabric.count_by_domain(group.by, servers[servers != NONE])
+            members.by_domain.update(dict(zip(domains.tolist(), counts.tolist(), strict=True)))
+            members.accounts.extend(Account(MEMBERS, server, label) for server in by_server)
+            found[group] = members._replace(least_max=min(members.least_max, parsed[1]))
+    return found
+
+
+def _former_servers(setting: Setting, group: Group, by: str) -> Ints | None:
+    """Where the component ran, if it had this even spread already."""
+    former = setting.former_group(group)
+    is_same_rule = former and any(spread.even and spread.by == by for spread in former[0].spread)
+    return former[1] if former and is_same_rule else None

@@ -18,7 +18,24 @@ RuleName = Literal["spread", "servers", "avoid_servers", "max_hops"]
 
 class Spread(Document):
     by: Name = Field(description="A server attribute, or `server`, or `switch`.")
-    max: Annotated[Count, Field(ge=1)]
+    max: Annotated[Count, Field(ge=1)] | None = Field(None, description="The most instances for each value.")
+    even: bool = Field(
+        False,
+        description="Instead of `max`: the replicas over the values that have a suitable server up, rounded up.",
+    )
+    group: Name | None = Field(
+        None, description="Count every instance on the topology that has a spread with this `group` and `by`."
+    )
+
+    def faults_at(self, at: Path) -> Iterator[Fault]:
+        if self.max is None and not self.even:
+            yield Fault(pointer(*at, "max"), "this field is required, unless even is true")
+        elif self.even and self.max is not None:
+            yield Fault(pointer(*at, "even"), "give either max or even, not both")
+        elif self.even and self.group is not None:
+            yield Fault(
+                pointer(*at, "even"), "an even spread follows one component's replicas; give a group a max"
+            )
 
 
 class Component(Document):
@@ -51,6 +68,8 @@ class Component(Document):
         return f"the shape {self.shape} of {self.name!r} needs {needed} replicas, not {self.replicas:,}"
 
     def faults_at(self, at: Path) -> Iterator[Fault]:
+        for index, spread in enumerate(self.spread):
+            yield from spread.faults_at((*at, "spread", index))
         if detail := self.shape_fault():
             yield Fault(pointer(*at, "shape"), detail)
 

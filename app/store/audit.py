@@ -8,9 +8,11 @@ import numpy as np
 
 from app.model.arrays import NONE
 from app.model.evaluate import layout_faults
-from app.model.fabric import SLOTS, Account, Fabric
+from app.model.fabric import MEMBERS, SLOTS, Account, Fabric
 from app.model.health import health_of
+from app.model.holdings import breaches, holdings_of
 from app.model.record import Held
+from app.model.site import Site
 from app.model.wiring import Wiring
 from app.schemas.quantities import from_units
 from app.store import placements
@@ -34,12 +36,17 @@ def conflicts(fabric: Fabric, stored: list[Held]) -> Iterator[Conflict]:
             continue
         demand, layout = held.record.demand, held.record.layout(fabric)
         yield from (Conflict(fault, [held.id]) for fault in layout_faults(fabric, demand, layout, all_up))
-        for account, amount in layout.holdings(fabric, demand).items():
+        for account, amount in holdings_of(fabric, demand, layout).items():
             holders[account][held.id] = amount
     for account, amounts in holders.items():
-        if (total := sum(amounts.values())) > (capacity := int(fabric.capacity[fabric.account_index(account)])):
+        if (total := sum(amounts.values())) > (capacity := fabric.capacity_of(account) or 0):
             detail = f"{account} has {_shown(account, total)} reserved of {_shown(account, capacity)}"
             yield Conflict(detail, list(amounts))
+    members = {account: sum(amounts.values()) for account, amounts in holders.items() if account.kind == MEMBERS}
+    for detail, accounts in breaches(
+        Site.empty(fabric).with_members(members), {account.part for account in members}
+    ):
+        yield Conflict(detail, sorted({placement for account in accounts for placement in holders[account]}))
 
 
 def faults(connection: Connection, topology: Row) -> Iterator[str]:
@@ -54,7 +61,7 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
         recomputed = (
             held.holdings
             if held.id in at_fault
-            else held.record.layout(fabric).holdings(fabric, held.record.demand)
+            else holdings_of(fabric, held.record.demand, held.record.layout(fabric))
         )
         expected.update(recomputed)
         if recomputed != held.holdings:
@@ -68,7 +75,7 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
     for row in connection.execute(ledger.select().where(ledger.c.topology_id == topology.id)):
         account = Account(row.kind, row.name, row.part)
         booked[account] = row.reserved
-        if (index := fabric.account_index(account)) == NONE or fabric.capacity[index] != row.capacity:
+        if fabric.capacity_of(account) != row.capacity:
             yield f"the ledger has the wrong capacity for {account}"
     for account in sorted(expected.keys() | booked.keys()):
         if expected[account] != booked[account]:
@@ -79,4 +86,4 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
 def _shown(account: Account, units: int) -> str:
     if account.kind == "server":
         return f"{units // SLOTS} whole and {units % SLOTS} shared"
-    return str(from_units(units))
+    return str(units if account.kind == MEMBERS else from_units(units))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from app.model.fabric import Account
+from app.model.fabric import MEMBERS, Account
 from app.model.health import Health, health_of
+from app.model.holdings import breaches
 from app.model.site import elements_under
 from app.store import bulk, jobs, placements, tables
 from app.store.database import Connection, Database, Row, batches, insert
@@ -35,6 +36,7 @@ def reserve(connection: Connection, topology: Row, basis: Basis, reservations: S
     if (topology.id, topology.revision) != basis[:2]:
         raise StaleError("the topology was replaced")
     _require_same_states(connection, topology, basis, reservations)
+    _require_no_breach(connection, topology, reservations)
     for reservation in reservations:  # all first, since placements may trade servers
         if reservation.replaces is not None:
             _give_back(connection, topology, reservation.placement_id)
@@ -56,6 +58,19 @@ def _require_same_states(
             raise StaleError("something chosen is no longer up")
         if health_of(site, holdings, has_unrouted=planned.status == "degraded") != planned:
             raise StaleError("a server was cut off, or is back")
+
+
+def _require_no_breach(connection: Connection, topology: Row, reservations: Sequence[Reservation]) -> None:
+    """A rule that spans placements has no fixed capacity for a row to check, so its members are counted."""
+    added: Counter[Account] = Counter()
+    for reservation in reservations:
+        added.update({account: n for account, n in reservation.holdings.items() if account.kind == MEMBERS})
+    if labels := {account.part for account in added}:
+        ids = [reservation.placement_id for reservation in reservations]
+        for held in placements.holdings_of(connection, ids, (MEMBERS,)).values():
+            added.subtract(held)
+        for breach in breaches(load_site(connection, topology).credited(added, -1), labels):
+            raise StaleError(breach.detail)
 
 
 def release(

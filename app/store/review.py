@@ -7,8 +7,9 @@ import sqlalchemy as sa
 from app import limits
 from app.errors import Code, Fault, RackfitError
 from app.model.arrays import NONE
-from app.model.fabric import Account, Element, Fabric
+from app.model.fabric import MEMBERS, Account, Element, Fabric
 from app.model.health import Health, health_of
+from app.model.holdings import breaches
 from app.model.site import RecordedState, Site
 from app.store import audit, bulk, placements, tables
 from app.store.database import Connection, Row, allow_long_pauses, streamed
@@ -94,16 +95,18 @@ class Review:
 
     def _check_ledger(self, connection: Connection, since: int) -> bool:
         """Whether each account that changed since then still fits."""
-        fits = True
+        fits, members = True, {}
         columns = sa.select(ledger.c.kind, ledger.c.name, ledger.c.part, ledger.c.reserved, ledger.c.capacity)
         for kind, name, part, reserved, old in streamed(connection, columns.where(self._is_newer(since))):
-            index = self._fabric.account_index(account := Account(kind, name, part))
-            capacity = 0 if index == NONE else int(self._fabric.capacity[index])
+            capacity = self._fabric.capacity_of(account := Account(kind, name, part)) or 0
+            if kind == MEMBERS:
+                members[account] = reserved
             fits &= reserved <= capacity
             self._resized.pop(account, None)
             if reserved and capacity != old:
                 self._resized[account] = reserved, capacity
-        return fits
+        self._site = self._site.with_members(members)
+        return fits and not any(breaches(self._site, {account.part for account in members}))
 
 
 def _refuse(conflicts: Sequence[audit.Conflict]) -> None:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from app.errors import not_found
 from app.model.arrays import NONE
 from app.model.compiling import PACKED_FORMAT, compile_fabric, unpack
-from app.model.fabric import Account, Element, Fabric
+from app.model.fabric import MEMBERS, Account, Element, Fabric
 from app.model.site import RecordedState, Site
 from app.schemas.topology import Topology
 from app.store.database import Connection, Row, streamed
@@ -71,11 +71,15 @@ def load_site(connection: Connection, topology: Row) -> Site:
     site, fabric = site.with_states(states_since(connection, topology.id, since)), site.fabric
     site.remaining = site.remaining.copy()
     columns = sa.select(ledger.c.kind, ledger.c.name, ledger.c.part, ledger.c.reserved)
+    members = {}
     for *account, reserved in streamed(
         connection, columns.where(ledger.c.topology_id == topology.id, ledger.c.generation > since)
     ):
         if (index := fabric.account_index(Account(*account))) != NONE:
             site.remaining[index] = fabric.capacity[index] - reserved
+        elif account[0] == MEMBERS:
+            members[Account(*account)] = reserved
+    site = site.with_members(members)
     with _cache_lock:
         if known is None or known.generation <= basis.generation or known.revision != basis.revision:
             _cache[topology.id] = basis, site

@@ -74,7 +74,7 @@ def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, task: Task, is_dry_
             change.old.version if change.old else None,
             placements.pack_record(change.record),
             change.holdings,
-            {account: int(fabric.capacity[fabric.account_index(account)]) for account in change.holdings},
+            {account: fabric.capacity_of(account) or 0 for account in change.holdings},
             change.priority,
             outcome.health(change),
         )

@@ -173,7 +173,10 @@ def too_few_domains(candidates: Candidates) -> Iterator[Cause]:
         domains, in_domain = sum_by(
             problem.fabric.domains(row.by)[candidates.servers[seats > 0], 0], seats[seats > 0]
         )
-        if (most := int(np.minimum(in_domain, row.room(domains)).sum())) < wanted <= seats.sum():
+        if row.least_room < 0:
+            why = f": other placements already have {row.limit - row.least_room} in one {row.by}"
+            yield row.cause.model_copy(update={"detail": row.cause.detail + why})
+        elif (most := int(np.minimum(in_domain, row.room(domains)).sum())) < wanted <= seats.sum():
             why = f": at most {row.limit} for each {row.by} fits {most} of its {wanted} replicas"
             yield row.cause.model_copy(update={"detail": row.cause.detail + why, "short_by": wanted - most})
             blamed.update(row.groups)

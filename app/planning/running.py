@@ -1,0 +1,32 @@
+"""Stored placements as a problem."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from app.model.arrays import ints
+from app.model.demand import Demand
+from app.model.fabric import Account
+from app.model.problem import Problem
+from app.model.record import Held
+from app.model.site import Site
+from app.planning.definitions import stored_devices
+from app.schemas.application import Workload
+
+
+def running_problem(
+    site: Site,
+    olds: Sequence[Held],
+    max_moves: int | None,
+    workloads: Sequence[Workload] | None = None,
+) -> Problem:
+    """The placements as they run, with what they hold given back. `workloads` are their new definitions."""
+    fabric, demand = site.fabric, Demand(workloads or [old.record.workload for old in olds])
+    held: Counter[Account] = Counter()
+    for old in olds:
+        held.update(old.holdings)
+    servers = [old.record.servers_by_instance for old in olds]
+    devices = [stored_devices(old.record) for old in olds]
+    names = (servers[owner].get(key, "") for owner, key in zip(demand.owner_of.tolist(), demand.keys, strict=True))
+    running = ints(map(fabric.server, names))
+    stored = ints(fabric.device(devices[f.owner].get((f.application, f.file.name), "")) for f in demand.files)
+    return Problem(site.credited(held), demand, running, stored, max_moves, former=[old.record for old in olds])
