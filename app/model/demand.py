@@ -115,8 +115,11 @@ class Demand:
     @cached_property
     def keys(self) -> list[tuple[str, str, int]]:
         """Each instance as (application, component, replica)."""
+        numbers = [workload.replica_numbers for workload in self.workloads]
         return [
-            (g.application, g.component.name, replica) for g in self.groups for replica in range(len(g.instances))
+            (application, component.name, replica)
+            for owner, application, component, instances in self.groups
+            for replica in numbers[owner].get((application, component.name)) or range(len(instances))
         ]
 
     @cached_property

@@ -33,6 +33,7 @@ class Record:
     inter_switch: int
     lower_bound: int
     unrouted: dict[str, list[list[int]]] = field(default_factory=dict)  # the fields of Unrouted, if any
+    replica_numbers: list[tuple[str, str, list[int]]] = field(default_factory=list)  # where they have gaps
 
     @classmethod
     def of(cls, fabric: Fabric, demand: Demand, layout: Layout, lower_bound: int) -> Self:
@@ -47,11 +48,13 @@ class Record:
             inter_switch=int(lan.amount[fabric.lan.between_switches[lan.arc]].sum()),
             lower_bound=lower_bound,
             unrouted={name: rows.tolist() for name, rows in demand.unrouted._asdict().items() if len(rows)},
+            replica_numbers=[(*key, numbers) for key, numbers in demand.workloads[0].replica_numbers.items()],
         )
 
     @cached_property
     def workload(self) -> Workload:
-        return Workload.model_validate(self.definition)
+        numbers = {(application, component): each for application, component, each in self.replica_numbers}
+        return Workload.model_validate(self.definition).with_replica_numbers(numbers)
 
     @cached_property
     def demand(self) -> Demand:

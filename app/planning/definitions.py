@@ -9,9 +9,9 @@ from app.model.fabric import NETWORKS, Element, Fabric, link_element
 from app.model.record import Record
 from app.model.references import resolve_states, unknown_names
 from app.model.site import RecordedState, Site
-from app.schemas.application import Workload
+from app.schemas.application import ComponentKey, Workload
 from app.schemas.document import dangling
-from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest
+from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest, Scale
 
 
 def new_workload(fabric: Fabric, request: PlaceRequest | ChangeRequest) -> Workload:
@@ -28,7 +28,7 @@ def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> 
     if request.applications is not None:
         workload = new_workload(fabric, request)
         refuse(_moved_files(record, workload))
-        return workload
+        return _renumbered(record, workload, [])
     workload = record.workload.model_copy(deep=True)
     if request.traffic is not None:
         workload.traffic = request.traffic
@@ -38,7 +38,48 @@ def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> 
         components[scale.application, scale.component].replicas = scale.replicas
     shape_faults = (components[scale.application, scale.component].shape_fault() for scale in request.scale)
     refuse(Fault(pointer("scale", i, "replicas"), detail) for i, detail in enumerate(shape_faults) if detail)
-    return _checked(workload, "/scale")
+    refuse(_wrong_removals(record, request.scale))
+    return _renumbered(record, _checked(workload, "/scale"), request.scale)
+
+
+def free_to_remove(record: Record, request: ChangeRequest) -> list[ComponentKey]:
+    """The components that shrink, and leave the choice of replicas to the planner."""
+    components = record.workload.components()
+    keys = {(scale.application, scale.component): scale for scale in request.scale if scale.remove == "auto"}
+    return [key for key, scale in keys.items() if scale.replicas < components[key].replicas]
+
+
+def _numbers_now(record: Record, key: ComponentKey) -> list[int]:
+    group = record.demand.group_named.get((0, *key))
+    return record.workload.replica_numbers.get(key) or list(range(len(group.instances) if group else 0))
+
+
+def _renumbered(record: Record, workload: Workload, scales: list[Scale]) -> Workload:
+    """Replicas keep their numbers. The highest go unless others are named, and growth fills the lowest gaps."""
+    removed = {(s.application, s.component): set(s.remove) for s in scales if isinstance(s.remove, list)}
+    components, numbers = workload.components(), {}
+    for key in (removed.keys() | record.workload.replica_numbers.keys()) & components.keys():
+        replicas = components[key].replicas
+        kept = [number for number in _numbers_now(record, key) if number not in removed.get(key, ())][:replicas]
+        numbers[key] = sorted(kept + sorted(set(range(replicas)) - set(kept))[: replicas - len(kept)])
+    return workload.with_replica_numbers(numbers)
+
+
+def _wrong_removals(record: Record, scales: list[Scale]) -> Iterator[Fault]:
+    for index, scale in enumerate(scales):
+        if isinstance(scale.remove, list):
+            left = set(now := _numbers_now(record, (scale.application, scale.component)))
+            for position, number in enumerate(scale.remove):
+                if number not in left:
+                    detail = "is named twice" if number in now else "does not exist"
+                    yield Fault(
+                        pointer("scale", index, "remove", position),
+                        f"replica {number} of {scale.component!r} {detail}",
+                    )
+                left.discard(number)
+            if len(scale.remove) != (going := max(0, len(now) - scale.replicas)):
+                detail = f"from {len(now)} to {scale.replicas} replicas, {going} must go, not {len(scale.remove)}"
+                yield Fault(pointer("scale", index, "remove"), detail)
 
 
 def stored_devices(record: Record) -> dict[tuple[str, str], str]:

@@ -1,12 +1,15 @@
 """A new placement, or a change to one."""
 
+from collections.abc import Collection
+
 from app.model.demand import Demand
 from app.model.problem import Problem
 from app.model.record import Held
 from app.model.site import Site
 from app.planning.outcome import Outcome, changes_of
 from app.planning.running import running_problem
-from app.schemas.application import Workload
+from app.planning.shrinking import shrink
+from app.schemas.application import ComponentKey, Workload
 from app.solver.engine import Effort
 from app.solver.explain import explain
 from app.solver.objectives import solve
@@ -19,11 +22,15 @@ def plan_placement(
     old: Held | None = None,
     max_moves: int | None = 0,
     priority: int | None = None,
+    free_to_remove: Collection[ComponentKey] = (),
 ) -> Outcome:
-    problem = (
-        running_problem(site, [old], max_moves, [workload]) if old else Problem.fresh(site, Demand([workload]))
-    )
-    result = solve(problem, effort)
+    if old and free_to_remove:
+        problem, result = shrink(site, old, workload, free_to_remove, max_moves, effort)
+    else:
+        problem = (
+            running_problem(site, [old], max_moves, [workload]) if old else Problem.fresh(site, Demand([workload]))
+        )
+        result = solve(problem, effort)
     if result.answer:
         (change,) = changes_of(problem, result.answer, [old], result.bound)
         change.priority = change.priority if priority is None else priority

@@ -1,10 +1,10 @@
 """The application document, and the workload: the applications of one placement."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from app import limits
 from app.errors import Fault, pointer
@@ -166,6 +166,21 @@ class Workload(Document):
 
     applications: list[Application]
     traffic: list[CrossTraffic] = Field(default_factory=list)
+
+    _replica_numbers: dict[ComponentKey, list[int]] = PrivateAttr(default_factory=dict)
+
+    @property
+    def replica_numbers(self) -> Mapping[ComponentKey, list[int]]:
+        """For the components whose numbers have gaps, as a choice of replicas to remove leaves them."""
+        return self._replica_numbers
+
+    def with_replica_numbers(self, numbers: Mapping[ComponentKey, Sequence[int]]) -> "Workload":
+        renumbered = self.model_copy()
+        merged = {**self._replica_numbers, **numbers}
+        renumbered._replica_numbers = {
+            key: [*each] for key, each in merged.items() if each and each[-1] >= len(each)
+        }
+        return renumbered
 
     def components(self) -> dict[ComponentKey, Component]:
         return {(app.name, c.name): c for app in self.applications for c in app.components}

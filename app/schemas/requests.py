@@ -20,6 +20,11 @@ ApplicationOrName = Annotated[
     Annotated[UrlName, Tag("<name>")] | Annotated[Application, Tag("<inline>")],
     Discriminator(lambda value: "<inline>" if isinstance(value, dict | Application) else "<name>"),
 ]
+Removal = Annotated[
+    Annotated[list[Count], Field(max_length=limits.INSTANCES), Tag("<numbers>")]
+    | Annotated[Literal["auto"], Tag("<auto>")],
+    Discriminator(lambda value: "<numbers>" if isinstance(value, list) else "<auto>"),
+]
 _MAX_MOVES = "How many running instances that could have stayed may change server; null for any number."
 PRIORITY = "When a failover cannot repair every placement, those with a higher priority come first."
 Priority = Annotated[int, Field(ge=-(2**31), le=2**31 - 1), NOT_BOOLEAN]
@@ -64,6 +69,11 @@ class Scale(Document):
     application: Name
     component: Name
     replicas: Count
+    remove: Removal | None = Field(
+        None,
+        description="Which replicas go when it shrinks: their numbers, or `auto` for the stranded first, then the "
+        "fewest moves, then the least cost. By default the highest numbers.",
+    )
 
 
 class ChangeRequest(JobRequest):

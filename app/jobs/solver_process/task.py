@@ -6,7 +6,13 @@ from app.jobs.solver_process.messages import Plan, Task
 from app.model.health import servers_cut_off_by
 from app.model.references import require_fitting_formulation
 from app.planning.bystanders import Bystanders
-from app.planning.definitions import changed_workload, failed_elements, new_workload, without_removed
+from app.planning.definitions import (
+    changed_workload,
+    failed_elements,
+    free_to_remove,
+    new_workload,
+    without_removed,
+)
 from app.planning.failover import plan_failover
 from app.planning.outcome import Outcome
 from app.planning.placement import plan_placement
@@ -54,7 +60,8 @@ def plan(db: Database, task: Task, progress: Progress) -> Plan:
             outcome = plan_placement(site, new_workload(site.fabric, request), effort, priority=request.priority)
         case ChangeRequest():
             workload = changed_workload(site.fabric, held[0].record, request)
-            outcome = plan_placement(site, workload, effort, held[0], request.max_moves, request.priority)
+            free = free_to_remove(held[0].record, request)
+            outcome = plan_placement(site, workload, effort, held[0], request.max_moves, request.priority, free)
         case FailoverRequest():
             outcome = plan_failover(
                 site, held, evicted, request.max_moves, effort, request.partial, outranking, others
