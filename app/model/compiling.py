@@ -1,6 +1,7 @@
 """From a topology document to a fabric, and from a fabric to bytes that load in milliseconds."""
 
 import io
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from app.schemas.quantities import to_units
 from app.schemas.topology import Link, San, Server, Switch, Topology
 
 PACKED_FORMAT = 1  # raise it when `pack` changes; stored topologies are then compiled from their documents
+_TRAITS = [name for name in Server.model_fields if name not in ("name", "state", "attributes", "resources")]
 
 
 def compile_fabric(topology: Topology) -> Fabric:
@@ -33,7 +35,8 @@ def compile_fabric(topology: Topology) -> Fabric:
     return Fabric(
         name=topology.name,
         networks={"lan": lan_network, "san": san_network},
-        attributes=_attributes(topology.servers),
+        attributes=_columns(len(servers), (server.attributes for server in topology.servers)),
+        traits=_columns(len(servers), map(_traits, topology.servers)) if _TRAITS else {},
         resources=resources,
         capacity=joined(capacity),
         states=joined([ints(STATES.index(server.state) for server in topology.servers), lan_states, san_states]),
@@ -63,13 +66,17 @@ def _network(
     return Network(names, len(servers), len(servers) + len(devices), tail), capacity, states
 
 
-def _attributes(servers: list[Server]) -> dict[str, Attribute]:
+def _traits(server: Server) -> dict[str, Any]:
+    return {name: value for name in _TRAITS if (value := getattr(server, name))}
+
+
+def _columns(server_count: int, by_server: Iterable[dict[str, Any]]) -> dict[str, Attribute]:
     attributes: dict[str, Attribute] = {}
     codes: dict[tuple[str, str], int] = {}
-    for index, server in enumerate(servers):
-        for name, value in server.attributes.items():
+    for index, values in enumerate(by_server):
+        for name, value in values.items():
             if name not in attributes:
-                attributes[name] = Attribute([], filled(len(servers)))
+                attributes[name] = Attribute([], filled(server_count))
             attribute = attributes[name]
             code = attribute.codes[index] = codes.setdefault((name, repr(value)), len(attribute.values))
             if code == len(attribute.values):
@@ -87,6 +94,7 @@ def pack(fabric: Fabric) -> bytes:
         },
         "resources": fabric.resources,
         "values": {name: attribute.values for name, attribute in fabric.attributes.items()},
+        "traits": {name: trait.values for name, trait in fabric.traits.items()},
     }
     buffer = io.BytesIO()
     np.savez_compressed(
@@ -96,7 +104,9 @@ def pack(fabric: Fabric) -> bytes:
         san=fabric.san.tail,
         capacity=fabric.capacity,
         states=fabric.states,
-        codes=np.array([attribute.codes for attribute in fabric.attributes.values()], np.int64),
+        codes=np.array(
+            [attribute.codes for attribute in (*fabric.attributes.values(), *fabric.traits.values())], np.int64
+        ),
     )
     return buffer.getvalue()
 
@@ -105,14 +115,19 @@ def unpack(packed: bytes) -> Fabric:
     with np.load(io.BytesIO(packed)) as arrays:
         header: dict[str, Any] = orjson.loads(arrays["header"].tobytes())
         servers, nodes = header["servers"], header["nodes"]
-        columns = zip(header["values"].items(), arrays["codes"], strict=True)
+        codes = iter(arrays["codes"])
+        attributes, traits = (
+            {name: Attribute(values, next(codes)) for name, values in header.get(key, {}).items()}
+            for key in ("values", "traits")
+        )
         return Fabric(
             name=header["name"],
             networks={
                 name: Network(servers + nodes[name][1], len(servers), nodes[name][0], arrays[name])
                 for name in NETWORKS
             },
-            attributes={name: Attribute(values, codes) for (name, values), codes in columns},
+            attributes=attributes,
+            traits=traits,
             resources=header["resources"],
             capacity=arrays["capacity"],
             states=arrays["states"],

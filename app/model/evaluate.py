@@ -11,7 +11,7 @@ from app.model.fabric import NETWORKS, Fabric
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
 from app.model.network import Network
 from app.model.problem import Problem
-from app.model.suitability import has_attributes
+from app.model.suitability import admits, has_attributes
 from app.model.wiring import Wiring
 from app.rules import RULES
 
@@ -67,6 +67,11 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
     stays = (servers == problem.running) & (site.works[servers] | problem.is_fixed)
     for server in servers[~stays & ~site.takes_new[servers]]:
         yield f"{problem.fabric.servers[server]!r} takes nothing new"
+    for index in np.unique(problem.demand.group_of[~stays]).tolist():
+        group = problem.demand.groups[index]
+        members = slice(group.instances.start, group.instances.stop)
+        if not admits(problem.fabric, group.component, servers[members][~stays[members]]).all():
+            yield f"a server does not admit {group}"
     for row in problem.count_limits:
         domains, counts = problem.fabric.count_by_domain(row.by, servers[row.members(problem.demand)])
         if row.least_room < 0 or (counts > row.room(domains)).any():

@@ -65,6 +65,7 @@ class Fabric:
     resources: list[str]
     capacity: Ints  # by account: slots, each resource, LAN arcs, SAN arcs, devices
     states: Ints  # by element, as the document gave them: servers, then each network's switches and links
+    traits: dict[str, Attribute] = field(default_factory=dict)  # by name, the servers' fields that only rules read
     _wirings: dict[NetworkName, Wiring] = field(default_factory=dict)
 
     @property

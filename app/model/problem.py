@@ -14,7 +14,7 @@ from app.model.demand import Demand, Group
 from app.model.fabric import Fabric
 from app.model.record import Record
 from app.model.site import Site
-from app.model.suitability import has_bandwidth, has_room, suits
+from app.model.suitability import admits, has_bandwidth, has_room, suits
 from app.model.wiring import UNREACHABLE
 from app.rules import RULES
 from app.rules.rule import CountLimit, DistanceLimits, Row
@@ -101,7 +101,8 @@ class Problem:
         if asked not in self._suitable_servers:
             servers = np.flatnonzero(self.site.takes_new)
             fits = has_room(Site.empty(self.fabric), self.demand, group.instances.start, servers)
-            self._suitable_servers[asked] = servers[fits & suits(self.fabric, group.component, servers)]
+            fits &= suits(self.fabric, group.component, servers) & admits(self.fabric, group.component, servers)
+            self._suitable_servers[asked] = servers[fits]
         return self._suitable_servers[asked]
 
     @cached_property

@@ -26,6 +26,12 @@ def suits(fabric: Fabric, component: Component, servers: Ints) -> Bools:
     return allowed
 
 
+def admits(fabric: Fabric, component: Component, servers: Ints) -> Bools:
+    """Whether every rule lets a further instance arrive on each server."""
+    admitted: Bools = np.logical_and.reduce([rule.admits(fabric, component, servers) for rule in RULES])
+    return admitted
+
+
 def has_room(site: Site, demand: Demand, instance: int, servers: Ints) -> Bools:
     slots, *amounts = demand.needs[instance].tolist()
     room: Bools = site.left("server")[servers] >= slots

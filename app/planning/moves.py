@@ -91,7 +91,7 @@ def _add_count_limits(problem: Problem, parts: list["_Steps"], room: Counter[Has
 
 
 class _Steps:
-    """One placement's moves as steps. Their limits are accounts, the domains of count limits, and the presence of peers."""
+    """One placement's moves as steps. Their limits are accounts, counted domains and the presence of peers."""
 
     def __init__(self, site: Site, placement: str | None, old: Record, new: Record, is_cautious: bool) -> None:
         self.site, self.old, self.demand, self.is_cautious = site, old, new.demand, is_cautious

@@ -67,7 +67,7 @@ def _tightened(problem: Problem, effort: Effort) -> tuple[Problem, Assignment]:
 
 
 def _worst_placed(active: list[Held], uneven: set[str]) -> list[Held]:
-    """All of them, or on a large site as many as one search can move: the uneven, then by traffic between switches."""
+    """All, or as many as one search can move: the uneven first, then by traffic between switches."""
     chosen: list[Held] = []
     instances = pairs = 0
     for held in sorted(

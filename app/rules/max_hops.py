@@ -46,8 +46,8 @@ class MaxHops(Rule):
             ):
                 yield f"traffic from {network.names[source]!r} to {network.names[sink]!r} takes over {limit} hops"
 
-    def uses(self, demand: Demand) -> Iterator[Cause]:
-        for workload in demand.workloads:
+    def uses(self, setting: Setting) -> Iterator[Cause]:
+        for workload in setting.demand.workloads:
             limited = dict.fromkeys(
                 (source, target) for source, target, flow in workload.flows() if flow.max_hops is not None
             )

@@ -104,12 +104,16 @@ class Rule(ABC):
         """The check of an answer, and of stored placements when their topology is replaced."""
 
     @abstractmethod
-    def uses(self, demand: Demand) -> Iterator[Cause]:
+    def uses(self, setting: Setting) -> Iterator[Cause]:
         """Each place where the rule binds the demand, as the cause that would blame it."""
 
     @abstractmethod
     def relax(self, workload: Workload, cause: Cause) -> None:
         """Edit the workload as the remedy of one of those causes says."""
+
+    def admits(self, fabric: Fabric, component: Component, servers: Ints) -> Bools:
+        """A filter on arrivals only: an instance that runs on such a server already may stay."""
+        return everywhere(servers)
 
     def named_servers(self, component: Component) -> list[str]:
         """The names under the rule's field that the topology must have."""
@@ -125,6 +129,9 @@ class Rule(ABC):
     def breaches(self, site: Site, labels: Collection[str]) -> Iterator[Breach]:
         """The ledger's check of such a rule, made under its lock for the labels that a commit adds to."""
         return iter(())
+
+    def blame_filter(self, fabric: Fabric, group: Group) -> Cause:
+        return self.blame(group, ": it leaves no free server that suits")
 
     def blame(self, group: Group, why: str = "", **fields: Any) -> Cause:
         detail = f"the {self.name} rule of {group} cannot be met{why}"
@@ -142,8 +149,8 @@ class ComponentRule(Rule):
                 for server in servers[~self.allows(fabric, group.component, servers)]:
                     yield f"{group} cannot run on {fabric.servers[server]!r}"
 
-    def uses(self, demand: Demand) -> Iterator[Cause]:
-        return (self.blame(group) for group in demand.groups if getattr(group.component, self.name))
+    def uses(self, setting: Setting) -> Iterator[Cause]:
+        return (self.blame(group) for group in setting.demand.groups if getattr(group.component, self.name))
 
     def relax(self, workload: Workload, cause: Cause) -> None:
         if component := workload.component(cause.application, cause.component):

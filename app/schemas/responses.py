@@ -64,6 +64,7 @@ class Cause(Response):
     to: str | None = _optional()
     to_application: str | None = _optional()
     rule: Rule | None = _optional()
+    add: list[str] | None = _optional("For a rule that is met by adding to the component's field: what to add.")
     short_by: Number | None = _optional()
     max_moves: int | None = _optional("The budget that would make it fit.")
 

@@ -9,6 +9,7 @@ from app.model.arrays import NONE, Bools, Ints, filled, label_rows
 from app.model.demand import Group
 from app.model.fabric import NETWORKS
 from app.model.problem import Problem
+from app.model.suitability import admits
 from app.solver.storage import DeviceLinks
 
 
@@ -37,9 +38,9 @@ class Candidates:
             if not pinned[members].all():
                 need = _need(problem, group, first := int(members[0]), ranks)
                 if need not in kind_by_need:
-                    kind_by_need[need] = rows.setdefault(
-                        problem.could_host(group, open_servers, heeds_links, first).tobytes(), len(rows)
-                    )
+                    fits = problem.could_host(group, open_servers, heeds_links, first)
+                    fits &= admits(problem.fabric, group.component, open_servers)
+                    kind_by_need[need] = rows.setdefault(fits.tobytes(), len(rows))
                 kind[members] = np.where(pinned[members], 0, kind_by_need[need])
 
         allowed = np.zeros((len(rows), len(is_open)), np.bool_)

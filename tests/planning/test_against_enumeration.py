@@ -3,78 +3,17 @@
 import math
 import os
 from collections import Counter
-from itertools import chain, combinations, permutations
-from random import Random
+from itertools import chain, combinations
 
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from app.model.arrays import filled, ints
-from app.model.fabric import Element, link_element
-from app.model.record import Held, Record
-from app.planning.bystanders import Bystanders
-from app.planning.failover import plan_failover
 from app.planning.rebalance import plan_rebalance
-from app.solver.routing import lay_out
-from tests.support.live_tree import Instance, LiveTree
-from tests.support.solving import effort, problem_of, site_of
+from tests.support.running import Running
+from tests.support.solving import effort
 
 cases = settings(max_examples=int(os.environ.get("RACKFIT_TEST_REPAIRS", 25)))
 seeds = st.integers(0, 2**32)
-
-
-class Running:
-    """A LiveTree as Rackfit holds it."""
-
-    def __init__(self, seed):
-        self.random = random = Random(seed)
-        self.tree = tree = LiveTree(random)
-        self.site, self.held, self.closed = site_of(tree.topology), [], set()
-        self.max_moves = random.choice([0, 0, 1, 2, None])
-        for owner, application in enumerate(tree.applications):
-            problem = problem_of(tree.topology, application)
-            servers = ints(problem.fabric.server(s) for i, s in tree.where.items() if i.owner == owner)
-            layout = lay_out(problem, servers, filled(0), math.inf)
-            record, holdings = (
-                make(problem.fabric, problem.demand) for make in (_recorder(layout), layout.holdings)
-            )
-            self.held.append(Held(str(owner), 1, "active", record, holdings, priority=random.randint(0, 1)))
-            self.site = self.site.credited(holdings, -1)
-
-    def close(self, state, count):
-        used = sorted(set(self.tree.where.values()))
-        self.closed = set(self.random.sample(used, min(count, len(used))))
-        self.tree.dead = self.closed if state == "down" else set()
-        self.site = self.site.with_states({Element("server", name): state for name in self.closed})
-        return {instance for instance, server in self.tree.where.items() if server in self.closed}
-
-    def cut(self, rack):
-        self.tree.cut_racks = {rack}
-        self.site = self.site.with_states({link_element("lan", rack, "core"): "down"})
-
-    def fail_over(self, is_partial=False):
-        others = Bystanders(lambda _: self.held)
-        return plan_failover(self.site, self.held, self.closed, self.max_moves, effort(), is_partial, (), others)
-
-    def after(self, outcome):
-        """Where all run afterwards, having checked the order of the moves."""
-
-        def instance(named):
-            return Instance(int(named["placement"]), named["component"], named["replica"])
-
-        moves = [(instance(m), m["to"], [*map(instance, m.get("stop", []))]) for m in outcome.moves()]
-        assert self.tree.can_follow(moves)
-        assert [m["swap"] for m in outcome.moves()] == [bool(stopped) for _, _, stopped in moves]
-        if any(stopped for _, _, stopped in moves):
-            assert not any(map(self.tree.can_follow, permutations((*move[:2], []) for move in moves)))
-        return self.tree.where | {move[0]: move[1] for move in moves}
-
-    def burden(self, where, silent=()):
-        return sum(where[i] != server for i, server in self.tree.where.items()), self.tree.cost(where, silent)
-
-
-def _recorder(layout):
-    return lambda fabric, demand: Record.of(fabric, demand, layout, 0)
 
 
 def subsets(items):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from fractions import Fraction
 from itertools import combinations, permutations, product
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ class Instance(NamedTuple):
 class LiveTree:
     """Racks under one core. `where` maps each instance to its server."""
 
-    def __init__(self, random):
+    def __init__(self, random, example=None):
+        """An `example` states one more rule, and says when it holds."""
         shares = random.random() < 0.5
         sizes = random.choice([(2, 2), (3, 2)] if shares else [(2, 2, 2), (3, 2, 2), (3, 3), (4, 3)])
         self.uplink = random.choice([10, 20, 40, 1000])
@@ -26,7 +28,8 @@ class LiveTree:
             server["attributes"] = {"gpu": random.random() < 0.6, "zone": random.choice("abc")}
             server["resources"] = {"cpu": random.randint(2, 4)}
         self.servers = {server["name"]: server for server in self.topology["servers"]}
-        self.dead, self.cut_racks, self.where = set(), set(), None
+        self.closed, self.dead, self.cut_racks, self.where, self.example = set(), set(), set(), None, example
+        self.arriving = set()  # those that are new, even on the server that `where` gives them
         while self.where is None:
             counts = random.choice([(4,), (5,), (2, 2), (3, 2), (2, 1, 1), (2, 2, 1), (1, 1, 1, 1)])
             self.applications = [_application(random, count, shares) for count in counts]
@@ -36,14 +39,31 @@ class LiveTree:
             self.instances = [
                 Instance(*key, n) for key, c in self.components.items() for n in range(c["replicas"])
             ]
+            if example:
+                example.state(random, self)
             self.pairs = [
-                (one, other, entry)
+                (one, other, entry | {"mbps": entry["mbps"] * share})
                 for one, other in permutations(self.instances, 2)
                 for entry in self.applications[one.owner]["traffic"]
                 if one.owner == other.owner and (entry["from"], entry["to"]) == (one.component, other.component)
+                if (share := self._share(entry, one, other))
             ]
             tries = ({i: random.choice([*self.servers]) for i in self.instances} for _ in range(200))
             self.where = next((where for where in tries if self.cost(where) < math.inf), None)
+
+    def _share(self, entry, one, other):
+        """How many times the entry's mbps go from one instance to the other."""
+        senders, receivers = (self.components[instance[:2]]["replicas"] for instance in (one, other))
+        match entry.get("pattern", "all"):
+            case "paired":
+                starts = Fraction(one.replica, senders), Fraction(other.replica, receivers)
+                ends = Fraction(one.replica + 1, senders), Fraction(other.replica + 1, receivers)
+                return max(0, min(ends) - max(starts)) * senders
+            case "ring":
+                return other.replica == (one.replica + 1) % senders
+            case "chain":
+                return abs(one.replica - other.replica) == 1
+        return 1
 
     def keeps_rules(self, where, excused=()):
         """For those of the instances that run. The pairs in `excused` may be too far apart."""
@@ -54,10 +74,15 @@ class LiveTree:
                 return False
             draws = {(name, server["resources"]["cpu"]): component.get("resources", server["resources"])["cpu"]}
             for rule in component.get("spread", []):
-                domain = {"server": name, "switch": name[:2], "zone": server["attributes"]["zone"]}[rule["by"]]
-                draws[instance[:2], domain, rule["max"]] = 1
+                if "max" in rule:
+                    draws[instance[:2], self.domain(rule["by"], name), rule["max"]] = 1
             used.update(draws)
+        if self.example and not self.example.holds(self, where):
+            return False
         return all(count <= key[-1] for key, count in used.items()) and self.too_far(where) <= set(excused)
+
+    def domain(self, by, name):
+        return {"server": name, "switch": name[:2], "zone": self.servers[name]["attributes"]["zone"]}[by]
 
     def too_far(self, where):
         return {
@@ -114,6 +139,16 @@ class LiveTree:
             if is_allowed and len(moved) <= min(found, default=(math.inf,))[0]:
                 found += [(len(moved), cost)] if (cost := self.cost(where, silent)) < math.inf else []
         return min(found, default=None)
+
+    def cheapest(self, movable, max_moves=None, is_new=False):
+        """The least cost when only the `movable` may change server, or infinity."""
+        options = [[*self.servers] if i in movable else [self.where[i]] for i in self.instances]
+        self.arriving = movable if is_new else set()
+        return min(
+            self.cost(where)
+            for where in (dict(zip(self.instances, servers, strict=True)) for servers in product(*options))
+            if max_moves is None or sum(where[i] != self.where[i] for i in movable) <= max_moves
+        )
 
     def can_follow(self, moves):
         """Whether the rules hold after each of the moves, given as (instance, target, those stopped first)."""

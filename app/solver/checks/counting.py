@@ -11,7 +11,7 @@ from app.model.demand import Group
 from app.model.fabric import Account
 from app.model.problem import Problem
 from app.model.site import Site
-from app.model.suitability import has_bandwidth, has_room, suits
+from app.model.suitability import admits, has_bandwidth, has_room, suits
 from app.schemas.quantities import from_units
 from app.schemas.responses import Cause
 from app.solver.candidates import Candidates
@@ -90,6 +90,7 @@ def _model_server(candidates: Candidates, groups: list[Group]) -> str | None:
     empty = Site(fabric, problem.site.states, fabric.capacity)
     score = ~lan.is_cut_off * sum(
         suits(fabric, group.component, everywhere)
+        * admits(fabric, group.component, everywhere)
         * has_room(empty, problem.demand, group.instances.start, everywhere)
         * problem.reaches_devices(group.instances.start, everywhere)
         * (1 + has_bandwidth(empty, problem.demand, group.instances.start, everywhere))

@@ -59,8 +59,9 @@ def _diagnose(candidates: Candidates, instance: int) -> Iterator[Cause]:
     if not len(servers := servers[is_open[servers]]):
         return
     for rule in RULES:
-        if not len(servers := servers[rule.allows(fabric, component, servers)]):
-            yield rule.blame(group, ": it leaves no free server that suits")
+        servers = servers[rule.allows(fabric, component, servers) & rule.admits(fabric, component, servers)]
+        if not len(servers):
+            yield rule.blame_filter(fabric, group)
             return
     if not (roomy := has_room(site, demand, instance, servers)).any():
         yield from _resources_short(problem, group, servers)

@@ -14,7 +14,7 @@ def rules_in_the_way(problem: Problem, effort: Effort) -> list[Cause]:
         relaxed = remedied(problem, dropped) if dropped and effort.seconds_left else None
         return relaxed is not None and minimise_cost(relaxed, effort.share(0.4)).answer is not None
 
-    dropped = [cause for rule in RULES for cause in rule.uses(problem.demand)]
+    dropped = [cause for rule in RULES for cause in rule.uses(problem)]
     if not is_solvable(dropped):
         return []
     run = len(dropped)

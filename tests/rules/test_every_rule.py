@@ -1,0 +1,93 @@
+"""Every listed rule against trying everything: on each prover and formulation, and in each use case."""
+
+import math
+import os
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.model.arrays import UNLIMITED
+from app.model.demand import Demand
+from app.model.problem import Problem
+from app.planning.placement import plan_placement
+from app.planning.rebalance import plan_rebalance
+from app.rules import RULES
+from app.rules.rule import Rule
+from app.schemas.application import RuleName
+from tests.support.provers import verdicts
+from tests.support.rule_examples import EXAMPLES
+from tests.support.running import Running
+from tests.support.solving import AUTO, PRINTED, effort
+
+CASES = int(os.environ.get("RACKFIT_TEST_RULES", 4))  # for each rule and use case; raise it for a longer search
+each_example = pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
+cases = settings(max_examples=CASES)
+seeds = st.integers(0, 2**32)
+
+
+def methods(running):
+    return AUTO, running.random.choice(PRINTED)
+
+
+def test_the_list_the_api_and_this_suite_name_the_same_rules():
+    assert {rule.name for rule in RULES} == set(RuleName.__args__) == {e.rule for e in EXAMPLES.values()} - {None}
+
+
+def test_a_rule_that_lacks_a_part_does_not_load():
+    with pytest.raises(TypeError, match="faults"):
+        type("Half", (Rule,), dict.fromkeys(("allows", "rows", "uses", "relax")))()
+
+
+@each_example
+@cases
+@given(seed=seeds)
+def test_a_new_placement_by_each_prover_alone(example, seed):
+    running = Running(seed, example)
+    (new, *others), tree = running.held, running.tree
+    least = tree.cheapest({i for i in tree.instances if i.owner == 0}, is_new=True)
+    case = SimpleNamespace(
+        problem=Problem.fresh(running.site.credited(new.holdings), Demand([new.record.workload])),
+        least_cost=UNLIMITED if least == math.inf else 1000 * least - sum(held.record.cost for held in others),
+    )
+    for verdict in verdicts(case):
+        assert not verdict.is_false, verdict
+        if verdict.prover.startswith(("lin", "mcfm", "auto")):
+            assert (verdict.is_tight, verdict.has_optimum) == (True, True), verdict
+
+
+@each_example
+@cases
+@given(seed=seeds)
+def test_a_change(example, seed):
+    running = Running(seed, example)
+    old, tree = running.held[0], running.tree
+    least = tree.cheapest({i for i in tree.instances if i.owner == 0}, running.max_moves)
+    for method in methods(running):
+        outcome = plan_placement(running.site, old.record.workload, effort(method), old, running.max_moves)
+        assert tree.cost(running.after(outcome)) == least
+
+
+@each_example
+@cases
+@given(seed=seeds, state=st.sampled_from(["down", "draining"]), count=st.integers(1, 2))
+def test_a_failover(example, seed, state, count):
+    running = Running(seed, example)
+    best = running.tree.best(running.close(state, count), running.closed, running.max_moves)
+    for method in methods(running):
+        outcome = running.fail_over(method=method)
+        burden = running.burden(running.after(outcome))
+        assert (burden if outcome.status == "succeeded" else None) == best
+        assert outcome.status != "timed_out"
+
+
+@each_example
+@cases
+@given(seed=seeds)
+def test_a_rebalance(example, seed):
+    running = Running(seed, example)
+    least = running.tree.cheapest(set(running.tree.instances), running.max_moves)
+    for method in methods(running):
+        outcome = plan_rebalance(running.site, running.held, running.max_moves, effort(method))
+        assert running.tree.cost(running.after(outcome)) == least

@@ -1,0 +1,90 @@
+"""For each rule, how to state it on a LiveTree and when it holds, in the words of the manual. No code of `app`."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tests.support.documents import flow
+
+DOMAINS = ("server", "switch", "zone")
+
+
+class Example(NamedTuple):
+    rule: str | None
+    state: Callable  # (random, tree): edits the tree's documents
+    holds: Callable = lambda tree, where: True  # the tree itself checks a plain spread and max_hops
+
+
+def _some(random, tree):
+    return [component for component in tree.components.values() if random.random() < 0.7]
+
+
+def _state_servers(field, count):
+    def state(random, tree):
+        for component in _some(random, tree):
+            component[field] = random.sample([*tree.servers], count)
+
+    return state
+
+
+def _keeps_to_servers(tree, where):
+    return all(server in tree.components[i[:2]].get("servers", [server]) for i, server in where.items())
+
+
+def _avoids_servers(tree, where):
+    return all(server not in tree.components[i[:2]].get("avoid_servers", []) for i, server in where.items())
+
+
+def _state_spread(**rule):
+    def state(random, tree):
+        by = random.choice(DOMAINS)
+        for component in _some(random, tree):
+            limit = {} if rule.get("even") else {"max": random.choice([1, 2, 2, 3])}
+            component["spread"] = [{"by": by, **limit, **rule}]
+
+    return state
+
+
+def _keeps_groups(tree, where):
+    rules = {key: rule for key, c in tree.components.items() for rule in c.get("spread", []) if "group" in rule}
+    counts = Counter(tree.domain(rules[i[:2]]["by"], server) for i, server in where.items() if i[:2] in rules)
+    return all(count <= rule["max"] for count in counts.values() for rule in rules.values())
+
+
+def _is_even(tree, where):
+    for key, component in tree.components.items():
+        for by in (rule["by"] for rule in component.get("spread", []) if rule.get("even")):
+            values = {
+                tree.domain(by, name)
+                for name, server in tree.servers.items()
+                if name not in tree.closed and (server["attributes"]["gpu"] or "requires" not in component)
+            }
+            counts = Counter(tree.domain(by, server) for i, server in where.items() if i[:2] == key)
+            if max(counts.values(), default=0) > math.ceil(component["replicas"] / max(1, len(values))):
+                return False
+    return True
+
+
+def _state_max_hops(random, tree):
+    for application in tree.applications:
+        names = [component["name"] for component in application["components"]]
+        limit = random.choice([0, 2, 2])
+        application["traffic"].append(flow(*random.choices(names, k=2), random.choice([0, 1]), max_hops=limit))
+
+
+def _state_patterns(random, tree):
+    for entry in (entry for application in tree.applications for entry in application["traffic"]):
+        entry["pattern"] = random.choice(["ring", "chain"]) if entry["from"] == entry["to"] else "paired"
+        entry["mbps"] = random.choice([6, 12])  # halves and thirds are exact
+
+
+EXAMPLES = {
+    "servers": Example("servers", _state_servers("servers", 3), _keeps_to_servers),
+    "avoid_servers": Example("avoid_servers", _state_servers("avoid_servers", 2), _avoids_servers),
+    "spread": Example("spread", _state_spread()),
+    "spread-group": Example("spread", _state_spread(group="g"), _keeps_groups),
+    "spread-even": Example("spread", _state_spread(even=True), _is_even),
+    "max_hops": Example("max_hops", _state_max_hops),
+    "patterns": Example(None, _state_patterns),
+}
