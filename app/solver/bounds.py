@@ -33,9 +33,11 @@ def crowding_bound(candidates: Candidates) -> int:
     may_share = ~demand.is_whole[instance] & ~demand.is_whole[peer]
 
     racks = wiring.racks[candidates.servers]
-    in_rack = sum_at(racks, candidates.most_guests, racks.max() + 1).max()
+    in_rack = sum_at(racks, candidates.most_instances, racks.max() + 1).max()
     near, far = wiring.least_hops
-    off_server = weight.sum() - _heaviest(instance[may_share], weight[may_share], candidates.most_guests.max() - 1)
+    off_server = weight.sum() - _heaviest(
+        instance[may_share], weight[may_share], candidates.most_instances.max() - 1
+    )
     off_rack = weight.sum() - _heaviest(instance, weight, in_rack - 1)
     both_ends = int(near * off_server + (far - near) * off_rack)
     return round_up(-(-both_ends // 2), cost_step(demand))

@@ -15,6 +15,8 @@ from app.solver.storage import DeviceLinks
 
 @dataclass(eq=False)
 class Candidates:
+    """The servers that some instance could take, and which instances could take each."""
+
     problem: Problem
     servers: Ints
     kind: Ints  # by instance, its row of `allowed`
@@ -89,7 +91,7 @@ class Candidates:
         return np.column_stack([column[self.servers] for column in columns])
 
     @cached_property
-    def most_guests(self) -> Ints:
+    def most_instances(self) -> Ints:
         """By candidate, an upper limit on how many instances it can take."""
         most = filled(len(self.servers), self.problem.demand.size)
         for needs, room in zip(self.problem.demand.needs.T, self.room.T, strict=True):

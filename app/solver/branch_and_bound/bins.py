@@ -115,7 +115,7 @@ def _bins(setup: Setup) -> tuple[Table[Bin], Table[RackUse]]:
         rack, constraint, twin = tightest, rack_constraint[tightest], filled(len(tightest))
     else:
         first = setup.tightest_servers
-        last, most, rack = first + 1, candidates.most_guests[first], arena.servers["rack"][first]
+        last, most, rack = first + 1, candidates.most_instances[first], arena.servers["rack"][first]
         constraint, twin = own_constraint(candidates.servers[first]), previous_alike(candidates.classes[first])
     bins = Bin.table(len(first), first=first, last=last, rack=rack, most=most, constraint=constraint, twin=twin)
     return bins, racks

@@ -106,16 +106,16 @@ def _model_server(candidates: Candidates, groups: list[Group]) -> str | None:
     return fabric.servers[int(np.lexsort((distance, -score))[0])]
 
 
-def _seats(candidates: Candidates, group: Group) -> Ints:
+def _replica_room(candidates: Candidates, group: Group) -> Ints:
     """By candidate, how many of the group's instances it could take."""
     members = slice(group.instances.start, group.instances.stop)
     options = candidates.allowed[np.unique(candidates.kind[members])].max(axis=0)
     options[candidates.home[members][candidates.home[members] != NONE]] = True
     needs = candidates.problem.demand.needs[members.start]
-    seats: Ints = (
+    room: Ints = (
         np.minimum((candidates.room[:, needs > 0] // needs[needs > 0]).min(axis=1), len(group.instances)) * options
     )
-    return seats
+    return room
 
 
 def too_many_replicas(candidates: Candidates) -> Iterator[Cause]:
@@ -128,18 +128,18 @@ def too_many_replicas(candidates: Candidates) -> Iterator[Cause]:
             and group.component.resources
             and options[candidates.kind[group.instances].max()] < replicas
         ):
-            seats = _seats(candidates, group)
-            if seats.sum() < replicas and (server := _model_server(candidates, [group])):
-                each = max(1, _seats_on_empty(problem, group, server))
-                short_by = -(-(replicas - int(seats.sum())) // each)
+            room = _replica_room(candidates, group)
+            if room.sum() < replicas and (server := _model_server(candidates, [group])):
+                each = max(1, _replicas_on_empty(problem, group, server))
+                short_by = -(-(replicas - int(room.sum())) // each)
                 detail = (
-                    f"the suitable servers have room for {seats.sum()} of the {replicas} replicas of {group}, "
+                    f"the suitable servers have room for {room.sum()} of the {replicas} replicas of {group}, "
                     f"so it needs {plural(short_by, 'more server')} like {server!r}"
                 )
                 yield about(group, "server_count", detail, short_by=short_by, server=server)
 
 
-def _seats_on_empty(problem: Problem, group: Group, server: str) -> int:
+def _replicas_on_empty(problem: Problem, group: Group, server: str) -> int:
     fabric, needs = problem.fabric, problem.demand.needs[group.instances.start, 1:].tolist()
     offered = (
         fabric.capacity[fabric.account_index(Account("resource", server, r))] for r in problem.demand.resources
@@ -169,15 +169,15 @@ def too_few_domains(candidates: Candidates) -> Iterator[Cause]:
         if not blamed.isdisjoint(row.groups):
             continue
         groups, wanted = [problem.demand.groups[index] for index in row.groups], len(row.members(problem.demand))
-        seats = np.sum([_seats(candidates, group) for group in groups if group.instances], axis=0)
+        room = np.sum([_replica_room(candidates, group) for group in groups if group.instances], axis=0)
         # A server counts toward its first domain at least.
         domains, in_domain = sum_by(
-            problem.fabric.domains(row.by)[candidates.servers[seats > 0], 0], seats[seats > 0]
+            problem.fabric.domains(row.by)[candidates.servers[room > 0], 0], room[room > 0]
         )
         if row.least_room < 0:
             why = f": other placements already have {row.limit - row.least_room} in one {row.by}"
             yield row.cause.model_copy(update={"detail": row.cause.detail + why})
-        elif (most := int(np.minimum(in_domain, row.room(domains)).sum())) < wanted <= seats.sum():
+        elif (most := int(np.minimum(in_domain, row.room(domains)).sum())) < wanted <= room.sum():
             why = f": at most {row.limit} for each {row.by} fits {most} of its {wanted} replicas"
             yield row.cause.model_copy(update={"detail": row.cause.detail + why, "short_by": wanted - most})
             blamed.update(row.groups)

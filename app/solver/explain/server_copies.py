@@ -1,5 +1,6 @@
 """A site with more servers like one that it has, for trying that remedy."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,14 @@ def with_copies(site: Site, server: int, count: int) -> Site:
     sections.append(_Accounts(np.arange(len(fabric.capacity))[fabric.accounts["device"]], filled(0)))
 
     originals = np.append(kept, copied)
-    attributes = {name: Attribute(old.values, old.codes[originals]) for name, old in fabric.attributes.items()}
+    attributes, traits = (
+        {name: Attribute(old.values, old.codes[originals]) for name, old in columns.items()}
+        for columns in (fabric.attributes, fabric.traits)
+    )
     capacity = fabric.capacity[joined(map(joined, sections))]
     remaining = joined(np.append(site.remaining[part.kept], fabric.capacity[part.copied]) for part in sections)
-    grown = Fabric(fabric.name, networks, attributes, fabric.resources, capacity, joined(states))
-    return Site(grown, grown.states, remaining)
+    grown = Fabric(fabric.name, networks, attributes, fabric.resources, capacity, joined(states), traits)
+    return replace(site, fabric=grown, states=grown.states, remaining=remaining)
 
 
 def _wired_alike(network: Network, server: int, names: list[str]) -> tuple[Network, Ints]:

@@ -99,8 +99,8 @@ def _relocate(arena: Arena, state: State, compound: CompoundMove, instance: int)
     if server == origin.server or not (record.whole or may_take(arena.instances, arena.allowed, instance, server)):
         return False
     if record.whole and state.totals[0].broken == 0 and server != record.home:
-        is_twin = occupant != NONE and arena.instances[occupant].group == record.group and not record.in_budget
-        if rack == origin.rack or is_twin:
+        is_replica = occupant != NONE and arena.instances[occupant].group == record.group
+        if rack == origin.rack or (is_replica and record.has_like_replicas and not record.in_budget):
             return False
     add_step(state, compound, instance, server)
     return _evict(arena, state, compound, instance, server)

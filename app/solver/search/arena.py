@@ -112,6 +112,7 @@ class Setup:
             pinned=candidates.pinned,
             whole=demand.is_whole,
             group=demand.group_of,
+            has_like_replicas=demand.has_like_replicas[demand.group_of],
             edges_from=edge_start[:-1],
             edges_to=edge_start[1:],
             **constraints.instance_columns,

@@ -18,6 +18,7 @@ class Instance(Record):
     pinned: int  # whether it may not leave home
     whole: int  # whether it needs a server to itself
     group: int  # its component, in `Demand.groups`
+    has_like_replicas: int  # whether it could trade places with any replica of its component
     most_in_bin: int  # how many replicas of its component the count limits let into one bin
     edges_from: int  # in `Arena.edges`
     edges_to: int
