@@ -25,6 +25,12 @@ class Evaluation:
     faults: list[str]
     shortages: dict[int, int]  # by account, how much is missing
     displaced: int = 0  # all that left home, whether or not that counts as a move
+    move_cost: int = 0
+
+    @property
+    def objective(self) -> int:
+        """What a solve minimises, and what its bounds are on."""
+        return self.cost + self.move_cost
 
     @property
     def is_valid(self) -> bool:
@@ -41,7 +47,8 @@ def evaluate(problem: Problem, layout: Layout) -> Evaluation:
     accounts, amounts = layout.usage(problem.fabric, demand)
     missing = amounts - site.remaining[accounts]
     shortages = dict(zip(accounts[missing > 0].tolist(), missing[missing > 0].tolist(), strict=True))
-    return Evaluation(layout.cost, moves, faults, shortages, displaced)
+    move_cost = int(problem.move_costs[layout.servers != problem.home].sum())
+    return Evaluation(layout.cost, moves, faults, shortages, displaced, move_cost)
 
 
 def layout_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:

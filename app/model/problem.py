@@ -19,6 +19,7 @@ from app.model.wiring import UNREACHABLE
 from app.rules import RULES
 from app.rules.rule import CountLimit, DistanceLimits, Row
 from app.schemas.application import Component
+from app.schemas.quantities import to_units
 
 
 class MoveBudget(NamedTuple):
@@ -51,6 +52,7 @@ class Problem:
     max_displaced: int | None = None  # of all instances that have a home, anchored or not
     fixed: Bools | None = None  # by instance: it stays where it runs, even on a server that is down
     former: Sequence[Record] = ()  # by workload, its placement as it is stored
+    charges_moves: bool = False  # whether the objective has the `move_cost` of each instance that leaves home
     tightened: Collection[Excess] = ()  # those of `excesses` that are no longer tolerated
 
     @classmethod
@@ -257,6 +259,14 @@ class Problem:
         spent = [budget.members for budget in self.budgets if budget.limit == 0]
         pinned: Bools = np.logical_or.reduce([self.is_fixed, *spent])
         return pinned
+
+    @cached_property
+    def move_costs(self) -> Ints:
+        """By instance, what the objective charges if it leaves home."""
+        if not self.charges_moves:
+            return filled(self.demand.size, 0)
+        by_group = ints(to_units(group.component.move_cost) for group in self.demand.groups)
+        return np.where((self.home == NONE) | self.pinned, 0, by_group[self.demand.group_of])
 
     def moves(self, servers: Ints) -> int:
         return int((self.anchored & (servers != self.home)).sum())

@@ -11,7 +11,7 @@ from app.model.record import Held
 from app.model.site import Site
 from app.planning.outcome import Outcome, changes_of
 from app.planning.running import running_problem
-from app.solver.board import Assignment
+from app.solver.board import Answer, Assignment
 from app.solver.engine import Effort, minimise_cost
 from app.solver.objectives import solve
 
@@ -28,8 +28,7 @@ def plan_rebalance(site: Site, active: list[Held], max_moves: int | None, effort
     effort = effort if len(chosen) == len(active) else replace(effort, progress=None)
     problem, start = _tightened(running_problem(site, chosen, max_moves), effort.share(0.5))
     result = solve(problem, effort, start=start)
-    cost_now = sum(held.record.cost for held in chosen)
-    if not result.answer or (result.answer.evaluation.cost >= cost_now and not problem.tightened):
+    if not result.answer or not (problem.tightened or _pays(problem, result.answer, chosen)):
         return Outcome("succeeded", site, settled_by=result.backend)
     changes = [
         change
@@ -38,6 +37,11 @@ def plan_rebalance(site: Site, active: list[Held], max_moves: int | None, effort
         and (change.record.servers, change.holdings) != (change.old.record.servers, change.old.holdings)
     ]
     return Outcome("succeeded", site, changes, result.backend)
+
+
+def _pays(problem: Problem, answer: Answer, chosen: list[Held]) -> bool:
+    move_cost = replace(problem, charges_moves=True).move_costs[answer.layout.servers != problem.home].sum()
+    return bool(answer.evaluation.cost + move_cost < sum(held.record.cost for held in chosen))
 
 
 def _has_excess(site: Site, held: Held) -> bool:

@@ -48,6 +48,9 @@ class Component(Document):
     spread: list[Spread] = Field(default_factory=list, max_length=16)
     servers: list[Name] | None = Field(None, min_length=1, description="Run only on these servers.")
     avoid_servers: list[Name] = Field(default_factory=list)
+    move_cost: FlowMbps = Field(
+        0, description="In hop Mbit/s: what a change or a rebalance must save to move one running instance."
+    )
     shape: list[Annotated[int, Field(ge=FOLLOWS_REPLICAS, le=limits.INSTANCES), NOT_BOOLEAN]] | None = Field(
         None,
         min_length=1,

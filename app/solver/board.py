@@ -66,7 +66,7 @@ class Result:
 
     def with_answer(self, answer: Answer) -> "Result":
         """With an answer to the same problem that another solve found, which may contradict the bound."""
-        cost = answer.evaluation.cost
+        cost = answer.evaluation.objective
         if cost >= self.bound:
             return replace(self, answer=answer)
         contradictions.record(self.bound, cost, self.backend)
@@ -128,7 +128,7 @@ class Board:
 
     def keep(self, answer: Answer, backend: str, wins_ties: bool = False) -> None:
         with self._lock:
-            cost, moves = answer.evaluation.cost, answer.evaluation.moves
+            cost, moves = answer.evaluation.objective, answer.evaluation.moves
             self._least_cost = min(self._least_cost, cost)
             is_best = (cost, moves - wins_ties) < (self.cutoff, self.answer.evaluation.moves if self.answer else 0)
             if is_best:

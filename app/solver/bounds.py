@@ -4,6 +4,7 @@ import numpy as np
 
 from app.model.arrays import Ints, grouped, sum_at
 from app.model.demand import Demand
+from app.model.problem import Problem
 from app.model.wiring import Wiring
 from app.solver.candidates import Candidates
 from app.solver.edges import symmetric_edges
@@ -12,6 +13,11 @@ from app.solver.edges import symmetric_edges
 def cost_step(demand: Demand) -> int:
     """On shortest paths, every cost is a multiple of this."""
     return int(np.gcd.reduce(demand.pairs.amount)) or 1
+
+
+def objective_step(problem: Problem) -> int:
+    """The same with the costs of moves."""
+    return int(np.gcd.reduce(np.append(problem.demand.pairs.amount, problem.move_costs))) or 1
 
 
 def round_up(cost: int, step: int) -> int:

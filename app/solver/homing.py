@@ -56,7 +56,7 @@ class _Homing:
         if (servers == self.best.layout.servers).all():
             return True
         answer = self.board.check(Assignment(servers, self.best.layout.devices))
-        if answer and (self.at_any_cost or answer.evaluation.cost <= self.best.evaluation.cost):
+        if answer and (self.at_any_cost or answer.evaluation.objective <= self.best.evaluation.objective):
             self.best = answer
         return self.best is answer
 
@@ -67,7 +67,9 @@ class _Homing:
         if (start == NONE).any():
             return
         # Where nothing takes a detour, the quick price is right and one check at the end will do.
-        if self._price(start) != self.best.evaluation.cost or not self.try_exactly(self._settle(start, False)):
+        if self._price(start) != self.best.evaluation.objective or not self.try_exactly(
+            self._settle(start, False)
+        ):
             self._settle(start, checks_each=True)
 
     def _price(self, positions: Ints) -> int:
@@ -75,7 +77,7 @@ class _Homing:
         return UNLIMITED if self.state.totals["broken"][0] else int(self.state.totals["cost"][0])
 
     def _settle(self, start: Ints, checks_each: bool) -> Ints:
-        positions, cost, has_changed = start.copy(), self.best.evaluation.cost, True
+        positions, cost, has_changed = start.copy(), self.best.evaluation.objective, True
         while has_changed:
             has_changed = False
             for instances, targets in self._steps(positions):
@@ -88,7 +90,7 @@ class _Homing:
                     if checks_each and not self.try_exactly(self.candidates.servers[trial]):
                         continue
                     positions[:], has_changed = trial, True
-                    cost = self.best.evaluation.cost if checks_each else price
+                    cost = self.best.evaluation.objective if checks_each else price
         servers: Ints = self.candidates.servers[positions]
         return servers
 

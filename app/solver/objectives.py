@@ -16,6 +16,7 @@ from app.solver.homing import sent_home
 
 _SIDES_TRIED = 3
 _TIE_BREAK_SHARE = 0.1
+_TRAFFIC_BOUND_SHARE = 0.2
 
 
 def solve(problem: Problem, effort: Effort, moves_first: bool = False, start: Assignment | None = None) -> Result:
@@ -50,6 +51,21 @@ def with_moves_limited(problem: Problem, displaced: int | None) -> Problem:
 
 
 def _cost_then_moves(problem: Problem, effort: Effort, start: Assignment | None) -> Result:
+    """The cost includes the components' `move_cost`, but the bound is on the traffic alone."""
+    charged = replace(problem, charges_moves=True)
+    if not charged.move_costs.any():
+        return _objective_then_moves(problem, effort, start)
+    uncharged = minimise_cost(problem, effort.share(_TRAFFIC_BOUND_SHARE), start)
+    if uncharged.status == "infeasible":
+        return uncharged
+    start = start if start is not None or not uncharged.answer else uncharged.answer.assignment
+    result = _objective_then_moves(charged, replace(effort, progress=None), start)
+    if not result.answer:
+        return uncharged if uncharged.answer else result
+    return uncharged.with_answer(result.answer._replace(evaluation=replace(result.answer.evaluation, move_cost=0)))
+
+
+def _objective_then_moves(problem: Problem, effort: Effort, start: Assignment | None) -> Result:
     began = time.monotonic()
     result = minimise_cost(problem, effort.share(1 - _TIE_BREAK_SHARE), start)
     if not result.answer:
@@ -59,7 +75,7 @@ def _cost_then_moves(problem: Problem, effort: Effort, start: Assignment | None)
     best = sent_home(problem, result.answer, effort.overtime)
     while best.evaluation.displaced > problem.least_displaced and tie_break.seconds_left:
         fewer = with_moves_limited(problem, best.evaluation.displaced - 1)
-        answer = minimise_cost(fewer, tie_break, best.assignment, best.evaluation.cost + 1).answer
+        answer = minimise_cost(fewer, tie_break, best.assignment, best.evaluation.objective + 1).answer
         if not answer:
             break
         best = sent_home(problem, answer, effort.overtime)

@@ -31,6 +31,11 @@ def methods(running):
     return AUTO, running.random.choice(PRINTED)
 
 
+def objective(running, outcome):
+    where = running.after(outcome)
+    return running.tree.cost(where) + running.tree.move_cost(where)
+
+
 def test_the_list_the_api_and_this_suite_name_the_same_rules():
     assert {rule.name for rule in RULES} == set(RuleName.__args__) == {e.rule for e in EXAMPLES.values()} - {None}
 
@@ -66,7 +71,7 @@ def test_a_change(example, seed):
     least = tree.cheapest({i for i in tree.instances if i.owner == 0}, running.max_moves)
     for method in methods(running):
         outcome = plan_placement(running.site, old.record.workload, effort(method), old, running.max_moves)
-        assert tree.cost(running.after(outcome)) == least
+        assert objective(running, outcome) == least
 
 
 @each_example
@@ -90,4 +95,4 @@ def test_a_rebalance(example, seed):
     least = running.tree.cheapest(set(running.tree.instances), running.max_moves)
     for method in methods(running):
         outcome = plan_rebalance(running.site, running.held, running.max_moves, effort(method))
-        assert running.tree.cost(running.after(outcome)) == least
+        assert objective(running, outcome) == least

@@ -140,12 +140,15 @@ class LiveTree:
                 found += [(len(moved), cost)] if (cost := self.cost(where, silent)) < math.inf else []
         return min(found, default=None)
 
+    def move_cost(self, where):
+        return sum(self.components[i[:2]].get("move_cost", 0) for i in where if where[i] != self.where[i])
+
     def cheapest(self, movable, max_moves=None, is_new=False):
-        """The least cost when only the `movable` may change server, or infinity."""
+        """The least cost, that of moves included, when only the `movable` may change server, or infinity."""
         options = [[*self.servers] if i in movable else [self.where[i]] for i in self.instances]
         self.arriving = movable if is_new else set()
         return min(
-            self.cost(where)
+            self.cost(where) + (0 if is_new else self.move_cost(where))
             for where in (dict(zip(self.instances, servers, strict=True)) for servers in product(*options))
             if max_moves is None or sum(where[i] != self.where[i] for i in movable) <= max_moves
         )

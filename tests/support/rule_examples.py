@@ -79,6 +79,11 @@ def _state_patterns(random, tree):
         entry["mbps"] = random.choice([6, 12])  # halves and thirds are exact
 
 
+def _state_move_costs(random, tree):
+    for component in _some(random, tree):
+        component["move_cost"] = random.choice([0.5, 3, 15, 1000])
+
+
 EXAMPLES = {
     "servers": Example("servers", _state_servers("servers", 3), _keeps_to_servers),
     "avoid_servers": Example("avoid_servers", _state_servers("avoid_servers", 2), _avoids_servers),
@@ -87,4 +92,5 @@ EXAMPLES = {
     "spread-even": Example("spread", _state_spread(even=True), _is_even),
     "max_hops": Example("max_hops", _state_max_hops),
     "patterns": Example(None, _state_patterns),
+    "move_cost": Example(None, _state_move_costs),
 }

@@ -12,7 +12,7 @@ from app.solver.branch_and_bound.stack import Frame, SearchStack
 from app.solver.kernel import kernel, kernel_inline, kernel_part
 from app.solver.search.arena import Arena
 from app.solver.search.matching import augmenting_path
-from app.solver.search.state import State, ensure_measured, may_take, put
+from app.solver.search.state import State, ensure_measured, may_take, move_cost, put
 from app.solver.signals import CUTOFF, STOP
 
 OPEN, IN, OUT, PLACED = range(4)
@@ -23,9 +23,9 @@ _INFEASIBLE = 2 * UNLIMITED  # a bound that reaches every limit
 
 @kernel_inline
 def _attach_cost(arena: Arena, state: State, stack: SearchStack, instance: int, bin: int) -> int:
-    """The cost of an instance's traffic with those placed, were it in the bin."""
+    """The cost of an instance's traffic with those placed, and of its move, were it in the bin."""
     server = NONE if stack.control[0].hops_within else stack.bins[bin].first
-    cost = 0
+    cost = move_cost(arena.instances, instance, stack.bins[bin].first)
     for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
         peer = state.locations[arena.edges[index].other]
         if peer.server not in (NONE, server):

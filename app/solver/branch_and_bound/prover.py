@@ -7,12 +7,12 @@ import numpy as np
 from app.model.arrays import NONE, UNLIMITED
 from app.model.wiring import UNREACHABLE
 from app.solver.board import Assignment, Board
-from app.solver.bounds import cost_step, round_up
+from app.solver.bounds import objective_step, round_up
 from app.solver.branch_and_bound.bins import empty_stack
 from app.solver.branch_and_bound.branch import EXHAUSTED, explore, price_pinned
 from app.solver.branch_and_bound.stack import SearchStack
 from app.solver.parameters import PROVER
-from app.solver.search.arena import Setup
+from app.solver.search.arena import Arena, Setup
 from app.solver.search.state import empty_state, restore
 
 
@@ -24,13 +24,23 @@ def is_within_reach(setup: Setup) -> bool:
     return setup.is_whole_fabric and len(setup.arena.movable) <= PROVER.most_items and dearest < 2 * UNLIMITED
 
 
+def _with_moves_by_bin(setup: Setup) -> Arena:
+    """A rack's matching is not chosen for its cost, so a move within the rack must count as free."""
+    arena = setup.arena
+    if not setup.constraints.bins_are_racks:
+        return arena
+    instances, home_rack = arena.instances.copy(), arena.racks[arena.servers["rack"][arena.instances["home"]]]
+    instances["home_from"], instances["home_to"] = home_rack["first"], home_rack["last"]
+    return arena._replace(instances=instances)
+
+
 class Prover:
     """Runs branch and bound in rounds, and posts to the board each leaf and the bound that each round proves."""
 
     def __init__(self, setup: Setup, board: Board) -> None:
-        self.setup, self.arena, self.board = setup, setup.arena, board
+        self.setup, self.arena, self.board = setup, _with_moves_by_bin(setup), board
         self.state = empty_state(setup, seed=0)
-        self.step = cost_step(board.problem.demand)
+        self.step = objective_step(board.problem)
         self.rejected: Assignment | None = None  # the relaxation's best, if it breaks what was relaxed
 
     def run(self, share: float) -> bool:

@@ -15,5 +15,6 @@ def formulate(name: Formulation, candidates: Candidates, model: LinearModel, is_
     """A reduced model merges like servers and sees both networks only as cuts, so it is a relaxation."""
     choice = Choice(model, candidates, is_reduced)
     _LAN_MODELS[name](choice)
+    choice.add_move_costs()
     add_san(choice, as_cuts=is_reduced)
     return choice

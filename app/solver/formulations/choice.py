@@ -21,6 +21,7 @@ class Choice:
         self.demand = self.problem.demand
         self.pools = _merged_pools(candidates) if is_reduced else [*np.arange(len(candidates.servers))[:, None]]
         self.first = np.array([pool[0] for pool in self.pools], np.int64)
+        self._pool_of = {first: pool for pool, first in enumerate(self.first.tolist())}
         self.servers = candidates.servers[self.first]
         # (13): x exists only where FS allows it.
         self.x = [
@@ -44,6 +45,17 @@ class Choice:
     @property
     def decisions(self) -> list[int]:
         return [variable for options in (*self.x, *self.y) for variable in options.values()]
+
+    def stays(self, instance: int) -> int:
+        """The variable that keeps an instance at home. A home is a pool of its own."""
+        return self.x[instance][self._pool_of[self.candidates.home[instance]]]
+
+    def add_move_costs(self) -> None:
+        """Call it once the LAN's model has chosen the objective's unit."""
+        for instance in np.flatnonzero(self.problem.move_costs).tolist():
+            units = int(int(self.problem.move_costs[instance]) / self.model.unit)
+            self.model.offset += units
+            self.model.objective[self.stays(instance)] -= units
 
     def assignment(self, value: Callable[[int], float]) -> Assignment:
         pools, devices = (
@@ -126,8 +138,7 @@ def _distance_limits(choice: Choice) -> None:
 def _move_budget(choice: Choice) -> None:
     for members, limit in choice.problem.budgets:
         if limit is not None and limit < members.sum():
-            pool_of = {first: pool for pool, first in enumerate(choice.first.tolist())}
-            stays = [choice.x[i][pool_of[choice.candidates.home[i]]] for i in np.flatnonzero(members)]
+            stays = [choice.stays(instance) for instance in np.flatnonzero(members).tolist()]
             choice.model.at_most(each(stays, -1), limit - len(stays))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.model.arrays import UNLIMITED, Ints
 from app.model.wiring import Wiring
-from app.solver.bounds import cost_step
+from app.solver.bounds import objective_step
 from app.solver.formulations.choice import Choice
 from app.solver.formulations.linear import LinearModel, each
 
@@ -75,7 +75,7 @@ def server_ends(choice: Choice) -> list[Ends]:
 
 def mcfm(choice: Choice) -> None:
     site, demand, model = choice.problem.site, choice.demand, choice.model
-    step = cost_step(demand) if site.wirings["lan"].is_tree else 1  # elsewhere a flow may split
+    step = objective_step(choice.problem) if site.wirings["lan"].is_tree else 1  # elsewhere a flow may split
     flows, ends = Flows(model, site.wirings["lan"], site.bandwidth["lan"], step), server_ends(choice)
     for source, target, amount, max_hops, is_apart in zip(
         *(c.tolist() for c in (*demand.pairs, demand.is_apart)), strict=True

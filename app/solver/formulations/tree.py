@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 
-from app.solver.bounds import cost_step
+from app.solver.bounds import objective_step
 from app.solver.formulations.choice import Choice
 from app.solver.formulations.linear import Expression, LinearModel, each
 
@@ -60,7 +60,7 @@ def _leaving_traffic(
 def _formulate(choice: Choice, linearise: Linearisation) -> None:
     model, demand, site = choice.model, choice.demand, choice.problem.site
     hierarchy = site.wirings["lan"].hierarchy
-    step = cost_step(demand)
+    step = objective_step(choice.problem)
     model.unit = Fraction(step, 2)  # weights are half hops
     sent: Peers = [{} for _ in range(demand.size)]
     received: Peers = [{} for _ in range(demand.size)]

@@ -84,6 +84,7 @@ def estimate(arena: Arena, state: State, compound: CompoundMove) -> float:
             after = state.hops[rack, peer.rack] * (peer.server != target)
             before = state.hops[location.rack, peer.rack] * (peer.server != origin)
             change += arena.edges[edge].weight * (after - before)
+        change += record.move_cost * (int(step.origin == record.home) - int(step.target == record.home))
         moves += record.in_budget * (int(step.origin == record.home) - int(step.target == record.home))
         location.server, location.rack = _UNSHARED_AFTER if record.whole else step.target, rack
     for index in range(compound.controls[0].count):

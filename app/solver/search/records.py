@@ -15,6 +15,9 @@ class Instance(Record):
     home: int  # the server that it runs on and may stay on, or NONE
     in_budget: int  # whether it is a member of the problem's first `MoveBudget`
     budget_constraint: int  # charged while it is away from home, for the second budget; else NONE
+    move_cost: int  # added to the cost while it is on none of the next range of servers
+    home_from: int  # its home alone; for branch and bound, all of its home's bin
+    home_to: int
     pinned: int  # whether it may not leave home
     whole: int  # whether it needs a server to itself
     group: int  # its component, in `Demand.groups`
@@ -112,7 +115,7 @@ class Location(Record):
 class Totals(Record):
     """What the state adds up to, and the scalars that go with it."""
 
-    cost: int = 0  # traffic times hops, over the pairs that are placed
+    cost: int = 0  # traffic times hops, over the pairs that are placed, and the costs of moves
     moves: int = 0  # members of the first `MoveBudget` that are placed away from home
     move_limit: int  # that budget's limit, or UNLIMITED
     violation: float  # the priced excess over capacity constraints and distance limits

@@ -118,6 +118,12 @@ def may_take(instances: Table[Instance], allowed: NDArray[np.bool_], instance: i
 
 
 @kernel_inline
+def move_cost(instances: Table[Instance], instance: int, server: int) -> int:
+    record = instances[instance]
+    return 0 if record.home_from <= server < record.home_to else record.move_cost
+
+
+@kernel_inline
 def has_room(arena: Arena, state: State, instance: int, server: int) -> bool:
     for column in range(arena.needs.shape[1]):
         if arena.needs[instance, column] > state.constraints[arena.servers[server].constraint + column].room:
@@ -207,6 +213,7 @@ def _charge(arena: Arena, state: State, instance: int, server: int, sign: int) -
         for column in range(count_limit.domains_from, count_limit.domains_to):
             if arena.domains[column, server] != NONE:
                 consume(constraints, totals, count_limit.constraint + arena.domains[column, server], sign)
+    totals[0].cost += sign * move_cost(arena.instances, instance, server)
     totals[0].moves += sign * record.in_budget * (server != record.home)
     if record.budget_constraint != NONE and server != record.home:
         consume(constraints, totals, record.budget_constraint, sign)
