@@ -15,6 +15,7 @@ import numpy as np
 from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints
 from app.model.attributes import Attribute
 from app.model.network import Network
+from app.model.scarcity import scarcity
 from app.model.wiring import Wiring
 from app.schemas.topology import NetworkName, ServerState
 
@@ -171,8 +172,13 @@ class Fabric:
         return wiring
 
     @cached_property
+    def scarcity(self) -> Floats:
+        capacities = self.capacity[self.accounts["resource"]].reshape(-1, self.server_count)
+        return scarcity(self.attributes, capacities, self.server_count)
+
+    @cached_property
     def rarity(self) -> Floats:
-        """By server, higher where few others have its attribute values."""
+        """By server, higher where few others have its attribute values, even the number of its cores."""
         rarity = np.zeros(self.server_count)
         for attribute in self.attributes.values():
             rarity -= np.log(np.bincount(attribute.codes + 1)[attribute.codes + 1])

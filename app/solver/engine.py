@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from app.model.arrays import UNLIMITED
 from app.model.problem import Problem
@@ -17,8 +18,9 @@ from app.solver.checks import obstacles
 from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
 from app.solver.local_search.searcher import Searcher
-from app.solver.parameters import ENGINE
+from app.solver.parameters import ENGINE, TIES
 from app.solver.search.arena import Setup
+from app.solver.search.sparing import plainer_than
 from app.solver.storage import is_core_edge
 
 THREAD_NAME = "rackfit-solver"
@@ -92,10 +94,45 @@ def _auto(candidates: Candidates, board: Board, effort: Effort, start: Assignmen
     if board.seconds_left:
         _run_threads(board, [searcher.run, lambda: _prove(candidates, setup, board, effort)])
     if board.answer and effort.options.gap < 1:
-        tight = board.check(Searcher(setup, board, seed=0).tightened(board.answer.assignment))
-        if tight:
-            board.keep(tight, board.backend, wins_ties=True)
+        _tighten(setup, board, board.answer.assignment)
+        _spare_scarce_servers(setup, board)
     return board.result()
+
+
+def _tighten(setup: Setup, board: Board, assignment: Assignment) -> None:
+    if tight := board.check(Searcher(setup, board, seed=0).tightened(assignment)):
+        board.keep(tight, board.backend, wins_ties=True)
+
+
+def _spare_scarce_servers(setup: Setup, board: Board) -> None:
+    """Seek an answer that is as cheap without the scarcest servers that each kind of instance took."""
+    seconds = max(TIES.least_sparing_s, TIES.sparing_share * (time.monotonic() - board.started))
+    deadline = time.monotonic() + seconds
+    for _ in range(TIES.sparing_rounds):
+        assert board.answer
+        incumbent = board.answer
+        if (plainer := plainer_than(setup, incumbent.layout.servers)) is None:
+            return
+        trial = Board(board.problem, deadline, gap=1, progress=None, cutoff=board.cutoff + 1)
+        searcher = Searcher(plainer, trial, seed=0)
+        searcher.begin(None)
+        if trial.seconds_left:
+            proving = [partial(_branch_and_bound, plainer, trial)] if is_within_reach(plainer) else []
+            _run_threads(trial, [searcher.run, *proving])
+        scarcity = board.problem.fabric.scarcity
+        if (
+            not trial.answer
+            or scarcity[trial.answer.layout.servers].sum() >= scarcity[incumbent.layout.servers].sum()
+        ):
+            return
+        board.keep(trial.answer, board.backend, wins_ties=True)
+        if board.answer is incumbent:  # it took more moves
+            return
+        _tighten(plainer, board, trial.answer.assignment)
+
+
+def _branch_and_bound(setup: Setup, board: Board) -> None:
+    Prover(setup, board).run(share=1)
 
 
 def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -> None:

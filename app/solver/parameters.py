@@ -72,6 +72,20 @@ class ConstructionParameters(Parameters):
 
 
 @dataclass(frozen=True)
+class TieParameters(Parameters):
+    """Which of equally cheap answers wins: that on the plainest servers, then that which strands the least."""
+
+    sparing_rounds: Count = 3  # searches for an answer on plainer servers than the last
+    least_sparing_s: Positive = 0.02  # for each of them
+    sparing_share: Share = 0.03  # or this much of the time that the solve took
+    stranding_weight: Positive = (
+        1.0  # of what a choice of shared server strands, against 1 for what it leaves free
+    )
+    packing_tries: Count = 8  # the best servers that are tried for one server's load, and as many in its rack
+    packing_work: Count = 200_000  # loads times candidates, beyond which the smaller loads stay where they are
+
+
+@dataclass(frozen=True)
 class RestartParameters(Parameters):
     """Where each run of annealing starts, and how long it is. Heat scales the first temperature."""
 
@@ -91,6 +105,9 @@ class RestartParameters(Parameters):
     skew: Count = 2  # of random seed racks and elite outcomes
     least_reheat: Share = 0.3  # a run from the elite has a random heat from this to 1
     repair_heat: Share = 0.1  # for mending a leaf of branch and bound
+    least_silent_share: Share = (
+        0.1  # if so many instances of a large request have no traffic, they are placed last
+    )
     report_every_s: Positive = 0.5  # between offers of a run's best, each of which is routed
 
 
@@ -178,6 +195,7 @@ class ProposalParameters(Parameters):
 ENGINE = EngineParameters()
 PROVER = ProverParameters()
 CONSTRUCTION = ConstructionParameters()
+TIES = TieParameters()
 RESTARTS = RestartParameters()
 COOLING = CoolingParameters()
 PENALTIES = PenaltyParameters()

@@ -30,7 +30,7 @@ def seed_racks(setup: Setup) -> Ints:
     while (inside := cluster != hierarchy.root).any():
         spill[inside] += (left_out * hierarchy.weight)[cluster[inside]]
         cluster[inside] = hierarchy.parent[cluster[inside]]
-    order = np.lexsort((setup.slack, spill))
+    order = np.lexsort((np.argsort(setup.tightest_racks), spill))
     # Starts in one district tend to end alike, so the districts take turns once the demand must spill.
     by_district = np.argsort(district[order], kind="stable")
     turn = filled(len(order), 0)
@@ -140,7 +140,7 @@ def _construct(
 def construct(
     arena: Arena, state: State, compound: CompoundMove, racks: Ints, urgency: Floats, attraction: float
 ) -> None:
-    """Place the unplaced instances first-fit over `racks`, the most urgent first.
+    """Place the unplaced instances first-fit over `racks`, the most urgent first; not those below 0.
 
     An instance's urgency grows by `attraction` times its traffic with those already placed.
     """

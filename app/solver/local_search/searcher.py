@@ -11,6 +11,8 @@ from app.solver.board import Assignment, Board
 from app.solver.local_search.anneal import Best, anneal, best_of
 from app.solver.local_search.construct import construct, seed_racks, tighten
 from app.solver.local_search.moves import empty_compound_move
+from app.solver.local_search.packing import pack
+from app.solver.local_search.silent import SilentInstances
 from app.solver.parameters import CONSTRUCTION, COOLING, PENALTIES, PROPOSALS, RESTARTS
 from app.solver.search.arena import Setup, traffic_by_instance
 from app.solver.search.state import empty_state, measure, restore
@@ -41,6 +43,7 @@ class Searcher:
         self.penalty_weight = PENALTIES.first_weight
         self.move_price = PENALTIES.first_move_price * setup.unit_penalty
         self.reported = 0.0
+        self.silent: SilentInstances | None = None  # while they are left out of the state
         self.shares = not self.arena.instances["whole"][self.arena.movable].all()
         self.has_choices = bool(len(self.arena.movable) or self.arena.files["free"].any())
         members = self.arena.instances["in_budget"][self.arena.movable].sum()
@@ -63,6 +66,8 @@ class Searcher:
         """Search until the board ends. The first searcher has begun, and takes the best racks in order."""
         if not self.has_choices:
             return
+        if self.board.answer:
+            self._set_aside(SilentInstances.of(self.setup))
         if is_first:
             self._cool(self.shortest_run, heat=1.0)
         while self.board.seconds_left:
@@ -77,6 +82,19 @@ class Searcher:
                 restore(self.arena, self.state, outcome.servers, outcome.devices)
                 self._cool(steps, heat=self.random.uniform(RESTARTS.least_reheat, 1.0))
 
+    def _set_aside(self, silent: SilentInstances | None) -> None:
+        self.silent = silent
+        if silent:
+            self.arena = self.arena._replace(movable=np.setdiff1d(self.arena.movable, silent.instances))
+            servers = self.state.locations["server"].copy()
+            servers[silent.instances] = NONE
+            restore(self.arena, self.state, servers, self.state.devices)
+
+    def _take_back_silent(self) -> None:
+        """They did not fit around the others, so from now on they are annealed with them."""
+        self.silent, self.arena, self.elite = None, self.setup.arena, []
+        self._construct(self.seeds[0], number=1)
+
     def _run_length(self, seconds: float) -> float:
         return min(max(self.shortest_run, self.steps_per_second * seconds), self.longest_run)
 
@@ -89,7 +107,8 @@ class Searcher:
     def _next_seed_rack(self, elapsed: float, is_first: bool) -> int:
         """One of the ranked racks or, more often as time passes, one that a good outcome uses."""
         if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
-            return int(self.arena.servers["rack"][self.random.choice(self._pick_elite().servers)])
+            servers = self._pick_elite().servers
+            return int(self.arena.servers["rack"][self.random.choice(servers[servers != NONE])])
         in_order = is_first and self.seeds_tried < min(len(self.seeds), RESTARTS.seeds_in_order)
         position = self.seeds_tried if in_order else self._skewed_below(len(self.seeds))
         self.seeds_tried += 1
@@ -129,6 +148,8 @@ class Searcher:
         else:
             noise = self.random.uniform(CONSTRUCTION.least_noise, 1, len(home))
             urgency, attraction = CONSTRUCTION.traffic_urgency * self.traffic * noise, 1.0
+        if self.silent:
+            urgency[self.silent.instances] = -1
         construct(arena, state, self.compound, racks, urgency, attraction)
 
     def _cool(self, steps: float, heat: float) -> None:
@@ -158,6 +179,8 @@ class Searcher:
             self.steps_per_second = stage * stage_steps / max(now - began, _CLOCK_TICK_S)
         self._report(best)
         self._keep_if_elite(best)
+        if self.silent and self.silent.were_left_over:
+            self._take_back_silent()
 
     def _draw_neighbourhood_mix(self) -> None:
         controls, rack_size = self.compound.controls[0], len(self.arena.servers) / len(self.arena.racks)
@@ -221,7 +244,8 @@ class Searcher:
                 board.note_miss(score["violation"], self._assignment(best.servers, best.devices))
         elif not score["offered"] and score["cost"] <= board.cutoff - (score["moves"] == 0):
             score["offered"] = 1
-            assignment = self._assignment(best.servers, best.devices)
+            servers = self.silent.added_to(best.servers, best.devices) if self.silent else best.servers
+            assignment = self._assignment(servers, best.devices)
             if not board.offer(assignment):  # it fits every cut, and yet cannot be routed
                 board.note_miss(0.0, assignment)
             self.reported = time.monotonic()
@@ -241,4 +265,6 @@ class Searcher:
         tighten(
             arena, self.state, self.compound, racks, self.setup.tightest_servers, CONSTRUCTION.tightening_steps
         )
+        if self.shares and not self.state.totals["broken"][0]:
+            pack(self.setup, self.state)
         return self._assignment(self.state.locations["server"], self.state.devices)

@@ -1,5 +1,7 @@
 """A problem laid out for the kernels. Its servers are candidates, numbered rack by rack."""
 
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +33,7 @@ class Arena(NamedTuple):
 
     instances: Table[Instance]
     edges: Table[Edge]  # each pair of instances, once from either end
-    servers: Table[Server]  # rack by rack, and in a rack the tightest first
+    servers: Table[Server]  # rack by rack, and in a rack the plainest and tightest first
     racks: Table[Rack]  # the roomiest first
     allowed: Bools  # by kind and server; an instance may also stay at home
     needs: Ints  # by instance: its slots, then its amount of each resource
@@ -76,15 +78,33 @@ class Setup:
 
     @property
     def tightest_racks(self) -> Ints:
-        """The racks in the order that ties prefer: the least free first."""
-        return np.argsort(self.slack, kind="stable")
+        """The racks in the order that ties prefer: those with a plain server first, then the least free."""
+        order: Ints = np.lexsort((self.slack, np.minimum.reduceat(self.scarcity, self.arena.racks["first"])))
+        return order
 
     @property
     def tightest_servers(self) -> Ints:
-        """The servers in the order that ties prefer: the least free first, then by their racks."""
+        """The servers in the order that ties prefer: the plainest, then the least free, then by their racks."""
         rack_rank = np.argsort(self.tightest_racks)[self.arena.servers["rack"]]
-        order: Ints = np.lexsort((rack_rank, server_slack(self.candidates)[self.candidates.servers]))
+        order: Ints = np.lexsort(
+            (rack_rank, server_slack(self.candidates)[self.candidates.servers], self.scarcity)
+        )
         return order
+
+    @property
+    def scarcity(self) -> Floats:
+        """By server of the arena."""
+        scarcity: Floats = self.candidates.problem.fabric.scarcity[self.candidates.servers]
+        return scarcity
+
+    def restricted(self, allowed: Bools) -> "Setup":
+        """With fewer servers for some kinds. What is proved on it does not hold for the problem."""
+        narrower = copy(self)
+        narrower.candidates, narrower.arena = (
+            replace(self.candidates, allowed=allowed),
+            self.arena._replace(allowed=allowed),
+        )
+        return narrower
 
     @classmethod
     def of(cls, everywhere: Candidates) -> "Setup":
@@ -94,7 +114,8 @@ class Setup:
         slack, instance_room = server_slack(everywhere), room_in_instances(everywhere)
         roomiest = np.argsort(-np.bincount(rack, instance_room), kind="stable")
         rack = np.argsort(roomiest)[rack]
-        order = np.lexsort((problem.fabric.rarity[everywhere.servers], slack[everywhere.servers], rack))
+        preferences = problem.fabric.rarity, slack, problem.fabric.scarcity
+        order = np.lexsort((*(key[everywhere.servers] for key in preferences), rack))
         is_whole_fabric = len(rack_ids) <= max(_MOST_RACKS, 2 * demand.size)
         if not is_whole_fabric:
             order = order[_region(everywhere, rack)[rack[order]]]

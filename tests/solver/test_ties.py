@@ -1,0 +1,87 @@
+"""Among equally cheap answers, what is scarce stays free."""
+
+from dataclasses import replace
+
+import pytest
+
+from app.model.fabric import Account
+from app.solver.objectives import solve
+from tests.support.documents import application, clique, flow, racks
+from tests.support.solving import cost_of, effort, hosts, problem_of
+
+MARKS = {
+    "flag": ({"attributes": {"gpu": True}}, {"attributes": {"gpu": False}}),
+    "model": ({"attributes": {"accelerator": "h100"}}, {}),
+    "type": ({"attributes": {"type": "gpu"}}, {"attributes": {"type": "compute"}}),
+    "count": ({"attributes": {"gpus": 8}}, {"attributes": {"gpus": 0}}),
+    "resource": ({"resources": {"cpu": 8, "gpu": 4}}, {}),
+}
+each_mark = pytest.mark.parametrize("mark", MARKS)
+
+
+def with_gpus(topology, mark, *names):
+    for server in topology["servers"]:
+        server |= {"resources": {"cpu": 8}} | MARKS[mark][not server["name"].startswith(names)]
+    return topology
+
+
+def taken(problem):
+    return set(hosts(problem, solve(problem, effort())))
+
+
+@each_mark
+@pytest.mark.parametrize("resources", [{}, {"cpu": 8}], ids=["whole", "shared"])
+def test_the_smaller_rack_is_spared_if_it_has_the_gpus(mark, resources):
+    problem = problem_of(with_gpus(racks(3, 6), mark, "r0"), clique(3, resources=resources))
+    assert {server[:2] for server in taken(problem)} == {"r1"}
+
+
+@each_mark
+def test_a_tight_rack_is_spared_if_its_gpu_server_would_be_needed(mark):
+    assert "r0s0" not in taken(problem_of(with_gpus(racks(3, 6), mark, "r0s0"), clique(3)))
+
+
+@each_mark
+def test_a_gpu_server_is_spared_although_it_is_the_fullest(mark):
+    problem = problem_of(with_gpus(racks(3), mark, "r0s1"), clique(1, resources={"cpu": 2}))
+    in_use = {Account("server", "r0s1"): 1, Account("resource", "r0s1", "cpu"): 5000}
+    assert "r0s1" not in taken(replace(problem, site=problem.site.credited(in_use, -1)))
+
+
+def test_gpu_servers_are_spared_although_they_are_the_many():
+    assert taken(problem_of(with_gpus(racks(2, 2, 3), "resource", "r0", "r1"), clique(2))) < {
+        "r2s0",
+        "r2s1",
+        "r2s2",
+    }
+
+
+def test_cost_still_comes_first():
+    problem = problem_of(with_gpus(racks(3, 2, 2), "flag", "r0"), clique(3))
+    assert {server[:2] for server in taken(problem)} == {"r0"}
+
+
+def test_a_smaller_zone_is_not_taken_for_scarce():
+    topology = racks(3, 6)
+    for server in topology["servers"]:
+        server["attributes"] = {"zone": server["name"][:2]}
+    assert {server[:2] for server in taken(problem_of(topology, clique(3)))} == {"r0"}
+
+
+def test_a_shared_server_is_chosen_so_that_no_resource_is_stranded():
+    problem = problem_of(racks(2, resources={"cpu": 16, "ram": 16}), clique(1, resources={"cpu": 6, "ram": 1}))
+    # The first is the fuller, but the instance would take its last CPU and leave its memory useless.
+    in_use = {("r0s0", "cpu"): 10, ("r0s0", "ram"): 4, ("r0s1", "cpu"): 1, ("r0s1", "ram"): 10}
+    site = problem.site.credited({Account("resource", *key): 1000 * amount for key, amount in in_use.items()}, -1)
+    assert taken(replace(problem, site=site)) == {"r0s1"}
+
+
+@pytest.mark.parametrize("spare_cpu", [0, 4])
+def test_many_instances_without_traffic_are_placed_around_the_rest(spare_cpu):
+    components = [
+        {"name": name, "replicas": 60, "resources": {"cpu": cpu}}
+        for name, cpu in zip("abc", (2, 3, 5), strict=True)
+    ]
+    wanted = application(*components, traffic=[flow("a", "b", 1, pattern="paired")])
+    result = solve(problem_of(racks(30, resources={"cpu": 20 + spare_cpu}), wanted), effort())
+    assert cost_of(result) == 0
