@@ -1,6 +1,6 @@
 """The placements that a failover may move out of the way. They are read only when a repair needs them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 
 import numpy as np
@@ -23,6 +23,10 @@ class Bystanders:
         self._read = read
         self._placements: list[Held] | None = None
         self.are_all = True  # of the topology's placements, as far as they have been asked for
+
+    def as_changed(self, changed: Mapping[str | None, Held], problem: Problem) -> "Bystanders":
+        """The same placements, some of them replaced."""
+        return Bystanders(lambda _: (changed.get(held.id, held) for held in self.near(problem)))
 
     def near(self, problem: Problem) -> list[Held]:
         """All of them or, on a site too large for one search, first those on servers that the problem wants."""

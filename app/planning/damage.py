@@ -42,7 +42,7 @@ class Terms(NamedTuple):
 
 class Damage:
     def __init__(self, site: Site, held: Held, evicted: Collection[str] = ()) -> None:
-        self.site, self.held = site, held
+        self.site, self.held, self.evicted = site, held, evicted
         self.servers = ints(map(site.fabric.server, held.record.servers))
         self.is_dead: Bools = ~site.works[self.servers]
         self.is_evicted = np.array([name in evicted for name in held.record.servers], np.bool_)

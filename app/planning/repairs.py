@@ -95,7 +95,7 @@ class Repairer:
         )
 
     def any_repair(self, fixes: frozenset[Fix], effort: Effort) -> Repair | None:
-        if fixes in self.refusals:
+        if fixes in self.refusals and self.refusals[fixes].status == "infeasible":
             return None
         narrow = RepairCase.of(self.site, self._damages_of(fixes), fixes, self.max_moves)
         case, result = self._search(narrow, _any_answer, effort)
@@ -138,7 +138,8 @@ class Repairer:
         if case is narrow and self._might_gain_from_bystanders(narrow, answer):
             wide = self._with_bystanders(narrow)
             is_sole &= wide is narrow and self.bystanders.are_all
-            if wide is not narrow and wide.problem.demand.size <= _SMALL_SITE_INSTANCES:
+            wide = _without_protected(wide, narrow.damages)
+            if wide.damages != narrow.damages and wide.problem.demand.size <= _SMALL_SITE_INSTANCES:
                 start = wide.assignment(narrow.servers_in(answer))
                 case, answer = _cheapest(wide, answer, start, quiet.share(0.7)) or (narrow, answer)
         elif case is not narrow and case.problem.demand.size <= _SMALL_SITE_INSTANCES:
@@ -168,15 +169,25 @@ class Repairer:
             fewer = result.answer and result.answer.evaluation.displaced - 1
             wider = search(replace(wide.problem, max_displaced=fewer), effort, None)
             if wider.answer:
+                servers = wide.servers_in(wider.answer)
+                movers = [d for d in wide.damages if (servers[d.held.id] != d.servers).any()]
+                if (fair := _without_protected(wide, [*narrow.damages, *movers])) is not wide:
+                    problem = replace(fair.problem, max_displaced=fewer)
+                    wide, wider = fair, replace(search(problem, effort, fair.assignment(servers)), bound=0)
+            if wider.answer:
                 return wide, wider
             result = result if result.answer else wider
         is_whole_site = wide and self.bystanders.are_all
         return narrow, result if result.answer or is_whole_site else replace(result, bound=0)
 
     def _may_disturb_bystanders(self, case: RepairCase) -> bool:
-        """With no moves to spend, only their routes can change, and a tree leaves those no choice."""
-        has_other_routes = not self.site.wirings["lan"].is_tree or bool(len(case.problem.demand.accesses.file))
-        return self.max_moves != 0 or has_other_routes
+        """With no moves to spend, only their routes can change, and a whole tree leaves those no choice."""
+        lan = self.site.wirings["lan"]
+        return (
+            self.max_moves != 0
+            or not (lan.is_tree and lan.usable.all())
+            or bool(len(case.problem.demand.accesses.file))
+        )
 
     def _might_gain_from_bystanders(self, case: RepairCase, answer: Answer) -> bool:
         return self.max_moves != 0 and answer.evaluation.displaced > case.problem.least_displaced
@@ -192,6 +203,8 @@ class Repairer:
 
     def _with_bystanders(self, case: RepairCase) -> RepairCase:
         others = self._as_damages(self.bystanders.near(case.problem), case.damages)
+        if self.max_moves == 0:
+            others = [other for other in others if not _is_protected(other, case)]
         return case.among(case.damages + others) if others else case
 
     def _among_movers(self, wide: RepairCase, answer: Answer, effort: Effort) -> Repair:
@@ -208,6 +221,21 @@ class Repairer:
     def _as_damages(self, placements: list[Held], but: list[Damage]) -> list[Damage]:
         known, present = {d.held.id: d for d in self.damages}, {damage.held.id for damage in but}
         return [known.get(held.id) or Damage(self.site, held) for held in placements if held.id not in present]
+
+
+def _is_protected(bystander: Damage, case: RepairCase) -> bool:
+    """A broken placement that is solved with others loses the bandwidth that its broken flows still hold.
+
+    It gives that up only for a higher priority, or when it moves aside.
+    """
+    return bystander.has_broken_routes and all(
+        fix.damage.held.priority <= bystander.held.priority for fix in case.fixes
+    )
+
+
+def _without_protected(case: RepairCase, but: list[Damage]) -> RepairCase:
+    kept = [damage for damage in case.damages if damage in but or not _is_protected(damage, case)]
+    return case if len(kept) == len(case.damages) else case.among(kept)
 
 
 def _cheapest(

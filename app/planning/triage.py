@@ -13,6 +13,7 @@ from app.solver.engine import Effort
 
 _MOST_COMBINATIONS = 5_000
 _COMBINATIONS_S = 3.0
+_LEAST_TRIAL_S = 0.3  # or on a busy machine, even an easy trial would settle nothing
 
 
 def whole_placements(repairer: Repairer, fixes: Sequence[Fix], effort: Effort) -> Repair:
@@ -29,7 +30,7 @@ def whole_placements(repairer: Repairer, fixes: Sequence[Fix], effort: Effort) -
     repair = Repair()
     for index, fix in enumerate(order):
         if is_sound(repair.fixes | {fix}):
-            share = effort.share(0.7 / (len(order) - index))
+            share = effort.share(0.7 / (len(order) - index), _LEAST_TRIAL_S)
             repair = _extended(repairer, repair, [fix], share, may_move=True) or repair
     # One repair can make room for another, so a set may fit although its first member alone does not.
     better = (c for c in _combinations([[fix] for fix in order]) if is_sound(c) and rank(c) > rank(repair.fixes))
@@ -79,7 +80,7 @@ def greedily(repairer: Repairer, repair: Repair, fixes: Sequence[Fix], effort: E
                 run = [fix for fix in runs.pop() if _class_of(fix, by_rack=False) not in refused]
                 if not (run := run if may_move else repairer.with_a_server(run, repair)):
                     continue
-                if extended := _extended(repairer, repair, run, effort.share(0.15), may_move):
+                if extended := _extended(repairer, repair, run, effort.share(0.15, _LEAST_TRIAL_S), may_move):
                     repair = extended
                 elif len(run) == 1:
                     refused.add(_class_of(run[0], by_rack=False))
@@ -99,7 +100,7 @@ def _extended(
     repairer: Repairer, repair: Repair, fixes: list[Fix], effort: Effort, may_move: bool
 ) -> Repair | None:
     """With `may_move`, the fixes so far may be made in another way, and the budget of moves be spent."""
-    extended = repairer.added(repair, fixes, effort.share(0.4).for_any_answer())
+    extended = repairer.added(repair, fixes, effort.share(0.4 if may_move else 1).for_any_answer())
     return extended or (repairer.any_repair(repair.fixes.union(fixes), effort) if may_move else None)
 
 

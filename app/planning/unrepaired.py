@@ -44,20 +44,25 @@ def _movable_by_partial(repairer: Repairer, repair: Repair, left: list[Damage], 
 
 
 def _why(repairer: Repairer, repair: Repair, damage: Damage, effort: Effort) -> Explanation:
-    """Why the placement cannot be made whole beside the repairs that were made."""
+    """Why the placement cannot be made whole. A remedy holds after the job's moves, and for the same request."""
     fixes = frozenset(fix for fix in repair.fixes if fix.damage is not damage).union(damage.whole_fixes())
     repairer.any_repair(fixes, effort.share(0.2))
     refusal = repairer.refusals.get(fixes, Result(None, 0))
-    if (budget := repairer.max_moves) is not None and effort.seconds_left:
-        unlimited = replace(repairer, max_moves=None, refusals={}, hopeless=set())
+    subject = "complete repair" if any(fix.damage is damage for fix in repair.fixes) else "repair"
+
+    site = after(repairer.site, repair.changes)
+    changed = {c.id: replace(c.old, record=c.record, holdings=c.holdings) for c in repair.changes if c.old}
+    left = Damage(site, changed.get(damage.held.id, damage.held), damage.evicted)
+    fixes = frozenset(left.whole_fixes())
+    spare = None if repairer.max_moves is None else repairer.max_moves - repair.counted_moves
+    problem = RepairCase.of(site, [left], fixes, spare).problem
+    if spare is not None and effort.seconds_left:
+        unlimited = Repairer(site, [left], None, repairer.bystanders.as_changed(changed, problem))
         found = unlimited.best_repair(fixes, effort.share(0.5).for_any_answer())
-        if found and found.counted_moves > budget:
-            causes = [more_moves(found.counted_moves, budget)]
-            return Explanation(summary=summary(refusal, causes, "repair", True), causes=causes, verified=True)
-    others = [change for change in repair.changes if change.id != damage.held.id]
-    spare = None if budget is None else budget - repair.counted_moves
-    problem = RepairCase.of(after(repairer.site, others), [damage], fixes, spare).problem
-    why = explain(problem, refusal, effort.deadline, subject="repair")
+        if found and found.counted_moves > spare:
+            causes = [more_moves(found.counted_moves + repair.counted_moves, spare + repair.counted_moves)]
+            return Explanation(summary=summary(refusal, causes, subject, True), causes=causes, verified=True)
+    why = explain(problem, refusal, effort.deadline, subject)
     for cause in why.causes:
         cause.max_moves = cause.max_moves and cause.max_moves + repair.counted_moves
     return why

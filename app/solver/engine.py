@@ -53,8 +53,8 @@ class Effort:
         """The deadline for explaining a solve that used all its time."""
         return self.deadline + ENGINE.overtime_share * self.options.time_limit_s + ENGINE.overtime_s
 
-    def share(self, part: float) -> "Effort":
-        return replace(self, deadline=time.monotonic() + part * self.seconds_left)
+    def share(self, part: float, least_s: float = 0) -> "Effort":
+        return self.within(max(part * self.seconds_left, least_s))
 
     def within(self, seconds: float) -> "Effort":
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))

@@ -230,3 +230,22 @@ def test_a_partial_repair_that_runs_out_of_time_is_not_called_infeasible(site):
     hurried = dc.fail(servers=["r0s0", "r0s1"], partial=True, dry_run=True, options={"time_limit_s": 0.001})
     assert hurried["status"] in ("partial", "timed_out")
     assert moves_of(dc.fail(servers=["r0s0", "r0s1"], partial=True)) == [("r0s1", "r1s0")]
+
+
+@pytest.mark.parametrize("max_moves", [0, 1])
+@pytest.mark.parametrize("priority", [0, 9])
+def test_a_broken_placement_gives_up_its_bandwidth_only_for_a_higher_priority(site, priority, max_moves):
+    dc = site(racks(2, 2, spines=("x", "y"), uplink=10))
+    low, high = dc.hold(pair(8, ["r0s0"], ["r1s0"])), dc.hold(pair(8, ["r0s1"], ["r1s1"]), priority=priority)
+    job = dc.fail(switches=["x"], max_moves=max_moves)
+    assert (job["status"] == "partial", dc.read(high)["status"] == "active") == (bool(priority), bool(priority))
+    assert (dc.read(low)["status"], dc.read(low)["link_loads"] == []) == ("degraded", bool(priority))
+
+
+def test_a_remedy_holds_after_the_moves_that_its_job_made(site):
+    dc = site(racks(3, 1, 3, uplink=10))
+    tight = application({"name": "web", "replicas": 2}, {"name": "db"}, traffic=[flow("web", "db", 10)])
+    running(dc, tight, web=["r0s0", "r0s1"], db=["r0s2"])
+    dc.hold(clique(1, servers=["r2s0"]))
+    (cause,) = dc.fail(servers=["r0s0", "r0s1"], partial=True)["explanation"]["causes"]
+    assert dc.fail(max_moves=cause["max_moves"])["status"] == "succeeded"

@@ -1,5 +1,7 @@
 """Files are placed with the servers, hold space in the ledger, and never move."""
 
+import pytest
+
 from tests.support.documents import database, racks, with_san
 from tests.support.site import faults_of, placement_of
 
@@ -40,9 +42,10 @@ def test_data_never_moves_in_a_change(site):
     assert (dc.usage()["small"], "large" in dc.usage()) == (100, False)
 
 
-def test_files_whose_sum_passes_64_bits_do_not_fit(rig_site):
+@pytest.mark.parametrize("device", [None, "array"])
+def test_files_whose_sum_passes_64_bits_do_not_fit(rig_site, device):
     dc = rig_site(with_san(racks(1), array=10**12))
-    files = [{"name": f"f{number}", "size_gb": 10**12} for number in range(9300)]
+    files = [{"name": f"f{number}", "size_gb": 10**12, "device": device} for number in range(9300)]
     job = dc.place(database() | {"files": files, "io": []})
     causes = [(cause["device"], cause["short_by"]) for cause in job["explanation"]["causes"]]
     assert (job["status"], causes) == ("infeasible", [("array", 9299 * 10**12)])
