@@ -130,7 +130,8 @@ class Rule(ABC):
         """The ledger's check of such a rule, made under its lock for the labels that a commit adds to."""
         return iter(())
 
-    def blame_filter(self, fabric: Fabric, group: Group) -> Cause:
+    def blame_filter(self, fabric: Fabric, group: Group, servers: Ints) -> Cause:
+        """The cause to give when the filters turn away all these servers, which would do otherwise."""
         return self.blame(group, ": it leaves no free server that suits")
 
     def blame(self, group: Group, why: str = "", **fields: Any) -> Cause:

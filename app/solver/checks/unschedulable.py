@@ -59,10 +59,11 @@ def _diagnose(candidates: Candidates, instance: int) -> Iterator[Cause]:
     if not len(servers := servers[is_open[servers]]):
         return
     for rule in RULES:
-        servers = servers[rule.allows(fabric, component, servers) & rule.admits(fabric, component, servers)]
-        if not len(servers):
-            yield rule.blame_filter(fabric, group)
+        passes = rule.allows(fabric, component, servers) & rule.admits(fabric, component, servers)
+        if not passes.any():
+            yield rule.blame_filter(fabric, group, servers)
             return
+        servers = servers[passes]
     if not (roomy := has_room(site, demand, instance, servers)).any():
         yield from _resources_short(problem, group, servers)
     elif not (wired := has_bandwidth(site, demand, instance, servers[roomy])).any():
