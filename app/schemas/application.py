@@ -13,7 +13,7 @@ from app.schemas.fields import NOT_BOOLEAN, Count, Name, UrlName, ValueSet
 from app.schemas.patterns import FOLLOWS_REPLICAS, Axis, Pattern, axis_of, pair_count, resolved_shape
 from app.schemas.quantities import FlowMbps, NeededAmount
 
-RuleName = Literal["spread", "servers", "avoid_servers", "max_hops"]
+RuleName = Literal["spread", "servers", "avoid_servers", "max_hops", "taints"]
 
 
 class Spread(Document):
@@ -48,6 +48,7 @@ class Component(Document):
     spread: list[Spread] = Field(default_factory=list, max_length=16)
     servers: list[Name] | None = Field(None, min_length=1, description="Run only on these servers.")
     avoid_servers: list[Name] = Field(default_factory=list)
+    tolerates: list[Name] = Field(default_factory=list, description="The servers' `taints` that it accepts.")
     move_cost: FlowMbps = Field(
         0, description="In hop Mbit/s: what a change or a rebalance must save to move one running instance."
     )

@@ -22,6 +22,9 @@ class Server(Document):
     state: ServerState = Field("up", description="`maintenance` keeps what it has and takes nothing new.")
     attributes: dict[Name, ValueSet] = Field(default_factory=dict)
     resources: dict[Name, OfferedAmount] = Field(default_factory=dict)
+    taints: list[Name] = Field(
+        default_factory=list, max_length=64, description="It takes only components that tolerate them all."
+    )
 
 
 class Switch(Document):

@@ -73,6 +73,22 @@ def _state_max_hops(random, tree):
         application["traffic"].append(flow(*random.choices(names, k=2), random.choice([0, 1]), max_hops=limit))
 
 
+def _state_taints(random, tree):
+    for server in tree.servers.values():
+        server["taints"] = random.choice([[], [], ["a"], ["b"], ["a", "b"]])
+    for component in _some(random, tree):
+        component["tolerates"] = random.choice([["a"], ["A", "b"], ["b", "a"]])
+
+
+def _arrives_where_tolerated(tree, where):
+    """What runs at the start got there before the taints."""
+    return tree.where is None or all(
+        set(tree.servers[server]["taints"]) <= set(tree.components[i[:2]].get("tolerates", []))
+        for i, server in where.items()
+        if server != tree.where[i] or i in tree.arriving
+    )
+
+
 def _state_patterns(random, tree):
     for entry in (entry for application in tree.applications for entry in application["traffic"]):
         entry["pattern"] = random.choice(["ring", "chain"]) if entry["from"] == entry["to"] else "paired"
@@ -91,6 +107,7 @@ EXAMPLES = {
     "spread-group": Example("spread", _state_spread(group="g"), _keeps_groups),
     "spread-even": Example("spread", _state_spread(even=True), _is_even),
     "max_hops": Example("max_hops", _state_max_hops),
+    "taints": Example("taints", _state_taints, _arrives_where_tolerated),
     "patterns": Example(None, _state_patterns),
     "move_cost": Example(None, _state_move_costs),
 }

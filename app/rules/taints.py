@@ -1,0 +1,61 @@
+"""`taints`: a server takes only components that tolerate all its taints. What runs there already may stay."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.model.arrays import NONE, Bools, Ints
+from app.model.demand import Demand, Group
+from app.model.fabric import Fabric
+from app.model.layout import Layout
+from app.model.wiring import Wiring
+from app.rules.rule import Row, Rule, Setting, everywhere
+from app.schemas.application import Component, Workload
+from app.schemas.responses import Cause
+
+_MOST_BLAMED_SINGLY = 32
+
+
+class Taints(Rule):
+    name = "taints"
+
+    def allows(self, fabric: Fabric, component: Component, servers: Ints) -> Bools:
+        return everywhere(servers)
+
+    def admits(self, fabric: Fabric, component: Component, servers: Ints) -> Bools:
+        if (column := fabric.traits.get(self.name)) is None:
+            return everywhere(servers)
+        tolerated = set(component.tolerates)
+        by_code = np.array([tolerated.issuperset(taints) for taints in column.values])
+        codes = column.codes[servers]
+        admitted: Bools = (codes == NONE) | by_code[codes]
+        return admitted
+
+    def rows(self, setting: Setting) -> Iterator[Row]:
+        return iter(())
+
+    def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
+        """No stored placement breaks the rule. The checker holds arrivals to `admits`."""
+        return iter(())
+
+    def uses(self, setting: Setting) -> Iterator[Cause]:
+        column = setting.site.fabric.traits.get(self.name)
+        taints = {taint for each in column.values for taint in each} if column else set()
+        for group in setting.demand.groups:
+            missing = sorted(taints.difference(group.component.tolerates))
+            remedies = [[taint] for taint in missing] if len(missing) <= _MOST_BLAMED_SINGLY else [missing]
+            yield from (self._blame_taints(group, add) for add in remedies)
+
+    def blame_filter(self, fabric: Fabric, group: Group, servers: Ints) -> Cause:
+        column, tolerated = fabric.traits[self.name], set(group.component.tolerates)
+        missing = (sorted(set(column.values[code]) - tolerated) for code in np.unique(column.codes[servers]))
+        return self._blame_taints(group, min(missing, key=len))
+
+    def relax(self, workload: Workload, cause: Cause) -> None:
+        if component := workload.component(cause.application, cause.component):
+            component.tolerates = [*component.tolerates, *(cause.add or ())]
+
+    def _blame_taints(self, group: Group, taints: list[str]) -> Cause:
+        listed = ", ".join(map(repr, taints[:3])) + (f" and {len(taints) - 3:,} more" if taints[3:] else "")
+        detail = f"{group} does not tolerate {listed} on servers that it needs"
+        return self.blame(group, add=taints).model_copy(update={"detail": detail})
