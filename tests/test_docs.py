@@ -36,9 +36,9 @@ def test_the_use_cases_print_what_the_manual_shows():
 
 
 def test_the_sample_documents_are_valid():
-    topology, application = (read_document(block.encode()) for block in blocks("concepts.md", "yaml"))
+    topology, *applications = (read_document(block.encode()) for block in blocks("concepts.md", "yaml"))
     assert Topology.parse(topology).links[0].mbps == 10_000
-    assert Application.parse(application).components[0].replicas == 10
+    assert [Application.parse(each).components[0].replicas for each in applications] == [10, 4096]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
