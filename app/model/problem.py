@@ -111,6 +111,14 @@ class Problem:
     def _suitable_servers(self) -> dict[str, Ints]:
         return {}
 
+    def all_talk(self, group: Group) -> bool:
+        """Whether traffic joins all the group's instances, directly or through others."""
+        return len(np.unique(self._talking[group.instances.start : group.instances.stop])) == 1
+
+    @cached_property
+    def _talking(self) -> Ints:
+        return connected(self.demand.size, *self.demand.pairs[:2])
+
     def former_group(self, group: Group) -> tuple[Component, Ints] | None:
         """The component as it is stored, and its instances' servers."""
         record = self.former[group.owner] if self.former else None

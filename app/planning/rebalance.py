@@ -7,36 +7,41 @@ import numpy as np
 from app import limits
 from app.model.arrays import filled, ints
 from app.model.problem import Problem
-from app.model.record import Held
+from app.model.record import Held, Record
 from app.model.site import Site
-from app.planning.outcome import Outcome, changes_of
+from app.planning.outcome import Change, Outcome, changes_of
 from app.planning.running import running_problem
+from app.schemas.requests import Options
+from app.schemas.responses import Cause, Explanation
 from app.solver.board import Answer, Assignment
+from app.solver.causes import plural
 from app.solver.engine import Effort, minimise_cost
 from app.solver.objectives import solve
 
 _MOST_INSTANCES = 5_000
+_MOST_NAMED = 20
+_LEAST_TRY_S = 1.0
 _FEW_INSTANCES = 60  # whose infeasibility is proved quickly
 
 
 def plan_rebalance(site: Site, active: list[Held], max_moves: int | None, effort: Effort) -> Outcome:
     """First evens the spreads that a lost domain left uneven, as far as the budget goes, whatever that costs."""
-    uneven = {held.id for held in active if _has_excess(site, held)}
-    chosen = _worst_placed(active, uneven)
+    uneven = [held for held in active if _has_excess(site, held.record)]
+    chosen = _worst_placed(active, {held.id for held in uneven})
     if not uneven and not any(held.record.cost for held in chosen):
         return Outcome("succeeded", site)
     effort = effort if len(chosen) == len(active) else replace(effort, progress=None)
-    problem, start = _tightened(running_problem(site, chosen, max_moves), effort.share(0.5))
+    problem, start = _tightened(running_problem(site, chosen, max_moves), effort.share(0.7))
     result = solve(problem, effort, start=start)
     if not result.answer or not (problem.tightened or _pays(problem, result.answer, chosen)):
-        return Outcome("succeeded", site, settled_by=result.backend)
+        return Outcome("succeeded", site, [], result.backend, _still_uneven(site, uneven, []))
     changes = [
         change
         for change in changes_of(problem, result.answer, chosen, result.bound if len(active) == 1 else None)
         if change.old
         and (change.record.servers, change.holdings) != (change.old.record.servers, change.old.holdings)
     ]
-    return Outcome("succeeded", site, changes, result.backend)
+    return Outcome("succeeded", site, changes, result.backend, _still_uneven(site, uneven, changes))
 
 
 def _pays(problem: Problem, answer: Answer, chosen: list[Held]) -> bool:
@@ -44,30 +49,51 @@ def _pays(problem: Problem, answer: Answer, chosen: list[Held]) -> bool:
     return bool(answer.evaluation.cost + move_cost < sum(held.record.cost for held in chosen))
 
 
-def _has_excess(site: Site, held: Held) -> bool:
-    demand, servers = held.record.demand, ints(map(site.fabric.server, held.record.servers))
+def _has_excess(site: Site, record: Record) -> bool:
+    demand, servers = record.demand, ints(map(site.fabric.server, record.servers))
     # Giving back what it holds would copy the ledger, and an excess does not depend on that.
     stays = np.ones(demand.size, np.bool_)
-    return bool(
-        Problem(site, demand, servers, filled(len(demand.files)), fixed=stays, former=[held.record]).excesses
-    )
+    return bool(Problem(site, demand, servers, filled(len(demand.files)), fixed=stays, former=[record]).excesses)
 
 
 def _tightened(problem: Problem, effort: Effort) -> tuple[Problem, Assignment]:
     """The problem with as few excesses tolerated as were found possible, the worst first, and an answer to it."""
     start, excesses = Assignment(problem.running, problem.stored), sorted(problem.excesses, reverse=True)
-    affordable = len(excesses) if problem.max_moves is None else problem.max_moves
-    # A move can end two excesses, where a server is in several domains.
-    runs = [excesses[affordable:]] if problem.demand.size <= _FEW_INSTANCES and affordable else []
-    runs.append(excesses[:affordable])
+    budget = len(excesses) if problem.max_moves is None else problem.max_moves
+    # Any answer will do here, and the printed models are slow to find one.
+    effort = Effort(Options(seed=effort.options.seed), effort.deadline).for_any_answer()
+    runs = [excesses]
     while runs and effort.seconds_left:
-        if run := runs.pop():
-            tighter = replace(problem, tightened=[*problem.tightened, *run])
-            if answer := minimise_cost(tighter, effort.share(0.3).for_any_answer(), start).answer:
-                problem, start = tighter, answer.assignment
-            elif run[1:]:
-                runs += [run[len(run) // 2 :], run[: len(run) // 2]]
+        affordable = budget - len(problem.tightened)
+        if affordable <= 0:
+            # A move can end two excesses, where a server is in several domains.
+            if not budget or problem.demand.size > _FEW_INSTANCES:
+                break
+            affordable = len(excesses)
+        run = runs.pop()
+        if len(run) > affordable:
+            runs.append(run[affordable:])
+            run = run[:affordable]
+        tighter = replace(problem, tightened=[*problem.tightened, *run])
+        if run and (answer := minimise_cost(tighter, effort.share(0.3, _LEAST_TRY_S), start).answer):
+            problem, start = tighter, answer.assignment
+        elif run[1:]:
+            runs += [run[len(run) // 2 :], run[: len(run) // 2]]
     return problem, start
+
+
+def _still_uneven(site: Site, uneven: list[Held], changes: list[Change]) -> Explanation | None:
+    records = {held.id: held.record for held in uneven} | {change.id or "": change.record for change in changes}
+    causes = [
+        Cause(kind="rule", rule="spread", placement=id, detail=f"placement {id} is not spread evenly")
+        for id, record in records.items()
+        if _has_excess(site, record)
+    ]
+    summary = (
+        f"An even spread is still uneven in {plural(len(causes), 'placement')}: "
+        "that needs more moves, more room or a longer time_limit_s."
+    )
+    return Explanation(summary=summary, causes=causes[:_MOST_NAMED]) if causes else None
 
 
 def _worst_placed(active: list[Held], uneven: set[str]) -> list[Held]:

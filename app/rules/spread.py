@@ -5,6 +5,7 @@ from the ledger; or with `even`, the component's replicas over the domains that 
 """
 
 import json
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from functools import lru_cache
@@ -66,12 +67,16 @@ class Spread(ComponentRule):
     def _even(self, setting: Setting, index: int, by: str) -> CountLimit:
         """What a lost domain left uneven may stay so after it is back, until a rebalance tightens the row."""
         fabric, group = setting.site.fabric, setting.demand.groups[index]
-        domain_count = max(1, len(fabric.count_by_domain(by, setting.suitable_servers(group))[0]))
-        limit, tolerated = -(-len(group.instances) // domain_count), {}
+        members = slice(group.instances.start, group.instances.stop)
+        homes, suitable = setting.home[members], setting.suitable_servers(group)
+        is_within_reach = _within_reach(setting, group, by)
+        open_servers = suitable[is_within_reach[suitable]]
+        # One that is fixed may be stranded, in a domain that is lost.
+        kept = homes[(homes != NONE) & is_within_reach[homes] & ~setting.is_fixed[members]]
+        limit, tolerated = _even_limit(fabric, by, open_servers, kept, len(homes)), {}
         if (former := _former_servers(setting, group, by)) is not None:
             domains, counts = fabric.count_by_domain(by, former)
-            were_over = set(domains[counts > -(-len(former) // domain_count)].tolist())
-            homes = setting.home[group.instances.start : group.instances.stop]
+            were_over = set(domains[counts > _even_limit(fabric, by, open_servers, former, len(former))].tolist())
             staying = zip(
                 *(column.tolist() for column in fabric.count_by_domain(by, homes[homes != NONE])), strict=True
             )
@@ -98,6 +103,31 @@ class Spread(ComponentRule):
                     f"the spread group {name!r} has {most} instances in one {by}, and may have {members.least_max}"
                 )
                 yield Breach(detail, members.accounts)
+
+
+def _within_reach(setting: Setting, group: Group, by: str) -> Bools:
+    """By server. If a failure parts the LAN and the replicas talk, only the part with the most domains is."""
+    fabric, lan, servers = setting.site.fabric, setting.site.wirings["lan"], setting.suitable_servers(group)
+    if lan.usable.all() or len(np.unique(lan.islands[servers])) < 2 or not setting.all_talk(group):
+        return np.ones(fabric.server_count, np.bool_)
+    domains = fabric.domains(by)[servers]
+    pairs = np.column_stack((np.repeat(lan.islands[servers], domains.shape[1]), domains.ravel()))
+    widest = np.bincount(np.unique(pairs[pairs[:, 1] != NONE], axis=0)[:, 0]).argmax()
+    is_in_widest: Bools = lan.islands[: fabric.server_count] == widest
+    return is_in_widest
+
+
+def _even_limit(fabric: Fabric, by: str, open_servers: Ints, homes: Ints, replicas: int) -> int:
+    """The least that leaves room for all. A domain with no open server has room only for those that it has."""
+    if not len(open_servers):
+        return replicas
+    open_domains = fabric.count_by_domain(by, open_servers)[0]
+    domains, counts = fabric.count_by_domain(by, homes)
+    in_closed = counts[~np.isin(domains, open_domains)]
+    needed = replicas * int((fabric.domains(by)[open_servers] != NONE).sum(axis=1).min())
+    return bisect_left(
+        range(replicas), needed, key=lambda limit: limit * len(open_domains) + np.minimum(in_closed, limit).sum()
+    )
 
 
 def _limits_by_group(component: Component) -> dict[_SpreadGroup, int]:

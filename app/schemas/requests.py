@@ -23,7 +23,11 @@ ApplicationOrName = Annotated[
 Removal = Annotated[
     Annotated[list[Count], Field(max_length=limits.INSTANCES), Tag("<numbers>")]
     | Annotated[Literal["auto"], Tag("<auto>")],
-    Discriminator(lambda value: "<numbers>" if isinstance(value, list) else "<auto>"),
+    Discriminator(
+        lambda value: "<numbers>" if isinstance(value, list) else "<auto>" if value == "auto" else None,
+        custom_error_type="removal",
+        custom_error_message="must be a list of replica numbers, or 'auto'",
+    ),
 ]
 _MAX_MOVES = "How many running instances that could have stayed may change server; null for any number."
 PRIORITY = "When a failover cannot repair every placement, those with a higher priority come first."

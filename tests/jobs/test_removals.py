@@ -63,3 +63,19 @@ def test_auto_among_too_many_choices_keeps_whole_racks_and_claims_no_proof(rig_s
     job = dc.change(dc.hold(clique(36), options={"gap": 1}), scale=removing(8, "auto"))
     assert len({server[:2] for server in servers_of(placement_of(job)).values()}) == 2
     assert not placement_of(job)["cost"]["optimal"]
+
+
+@pytest.mark.parametrize(("each", "left"), [(4, 3), (7, 4)])
+def test_auto_keeps_paired_replicas_together_among_thousands_of_choices(rig_site, each, left):
+    dc = rig_site(racks(*[each + 1] * 3))
+    databases = {"name": "db", "replicas": 3, "spread": [{"by": "switch", "max": 1}]}
+    traffic = [flow("node", "db", 10, pattern="paired", max_hops=2)]
+    placement = dc.hold(application({"name": "node", "replicas": 3 * each}, databases, traffic=traffic))
+    job = dc.change(placement, scale=removing(3 * left, "auto"), options={"time_limit_s": 2})
+    assert (placement_of(job)["cost"]["hop_mbps"], {to for _, to in moves_of(job)}) == (60 * left, {None})
+
+
+def test_a_number_is_not_taken_for_a_misspelt_auto(rig_site):
+    dc = rig_site(racks(2))
+    refused = dc.client.post(f"/v1/placements/{dc.hold(clique(2))['id']}/changes", json={"scale": removing(1, 0)})
+    assert faults_of(refused) == {"/scale/0/remove": "must be a list of replica numbers, or 'auto'"}

@@ -4,7 +4,7 @@ from collections import Counter
 
 from app.jobs.solver_process.child import try_to_plan
 from app.jobs.solver_process.messages import Task
-from tests.support.documents import clique, racks, servers_of
+from tests.support.documents import clique, link, racks, servers_of
 from tests.support.site import moves_of, placement_of, problem, scale
 
 EVEN = [{"by": "switch", "even": True}]
@@ -102,3 +102,59 @@ def test_an_automatic_shrink_keeps_an_even_spread_without_a_move(rig_site):
     dc = rig_site(racks(4, 4, 4))
     job = dc.change(dc.hold(clique(9, spread=EVEN)), scale=[scale(3)[0] | {"remove": "auto"}])
     assert (by_rack(placement_of(job)), {to for _, to in moves_of(job)}) == ([1, 1, 1], {None})
+
+
+def uneven_after_a_loss(dc, replicas, **more):
+    placement = dc.hold(clique(replicas, spread=EVEN, **more))
+    assert dc.fail(switches=["r2"])["status"] == "succeeded"
+    assert dc.replace(dc.topology).status_code == 200
+    return placement
+
+
+def test_an_even_spread_survives_a_rack_that_loses_its_uplink(rig_site):
+    dc = rig_site(racks(2, 2, 2))
+    dc.hold(clique(3, spread=EVEN))
+    job = dc.fail(links=[{"from": "r2", "to": "core"}])
+    assert (by_rack(placement_of(job)), len(job["moves"])) == ([1, 2], 1)
+
+
+def test_racks_that_were_never_joined_do_not_widen_an_even_spread(rig_site):
+    assert rig_site(racks(2, 2, spines=())).place(clique(2, spread=EVEN))["status"] == "infeasible"
+
+
+def test_an_even_spread_counts_a_replica_toward_both_switches_of_its_server(rig_site):
+    topology = racks(4, 4)
+    topology["switches"] += [{"name": "r0b"}, {"name": "r1b"}]
+    topology["links"] += [link(server["name"], server["name"][:2] + "b", 1000) for server in topology["servers"]]
+    assert by_rack(rig_site(topology).hold(clique(4, spread=EVEN))) == [2, 2]
+
+
+def test_a_rebalance_does_not_empty_a_rack_in_maintenance(rig_site):
+    dc = rig_site(racks(2, 2, 1))
+    dc.hold(clique(3, spread=EVEN))
+    dc.set_servers("maintenance", "r2s0")
+    assert dc.rebalance(None)["moves"] == []
+
+
+def test_an_automatic_shrink_leaves_an_uneven_spread_as_even_as_it_can(rig_site):
+    dc = rig_site(racks(3, 3, 3))
+    job = dc.change(uneven_after_a_loss(dc, 6), scale=[scale(3)[0] | {"remove": "auto"}])
+    assert (by_rack(placement_of(job)), placement_of(job)["cost"]["optimal"]) == ([1, 2], True)
+
+
+def test_a_placement_that_cannot_be_evened_is_named_and_holds_up_no_other(rig_site):
+    dc = rig_site(racks(42, 42, 6))
+    others = [f"r{rack}s{number}" for rack in (0, 1) for number in range(42)]
+    stuck = dc.hold(clique(12, spread=EVEN, servers=others + [f"r2s{number}" for number in range(4)]))
+    easy = uneven_after_a_loss(dc, 6)
+    dc.hold(clique(4, servers=[f"r2s{number}" for number in range(4)]))
+    dc.hold(clique(60, mbps=0, servers=others))
+    job = dc.rebalance(2, options={"time_limit_s": 3})
+    assert by_rack(dc.read(easy)) == [2, 2, 2]
+    assert [cause["placement"] for cause in job["explanation"]["causes"]] == [stuck["id"]]
+
+
+def test_a_refusal_counts_the_members_of_other_placements(rig_site):
+    dc = rig_site(racks(2))
+    dc.hold(member())
+    assert "beside 1 of other placements" in dc.place(member())["explanation"]["summary"]

@@ -1,11 +1,18 @@
 """Among equally cheap answers, what is scarce stays free."""
 
+import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from app.model.arrays import UNLIMITED
 from app.model.fabric import Account
+from app.solver.board import Assignment, Board
+from app.solver.candidates import Candidates
+from app.solver.local_search.searcher import Searcher
 from app.solver.objectives import solve
+from app.solver.search.arena import Setup
 from tests.support.documents import application, clique, flow, racks
 from tests.support.solving import cost_of, effort, hosts, problem_of
 
@@ -85,3 +92,14 @@ def test_many_instances_without_traffic_are_placed_around_the_rest(spare_cpu):
     wanted = application(*components, traffic=[flow("a", "b", 1, pattern="paired")])
     result = solve(problem_of(racks(30, resources={"cpu": 20 + spare_cpu}), wanted), effort())
     assert cost_of(result) == 0
+
+
+def test_a_rack_of_shared_servers_moves_as_one_to_a_plainer_rack():
+    chain = application(
+        {"name": "w", "replicas": 16, "resources": {"cpu": 4}}, traffic=[flow("w", "w", 10, pattern="chain")]
+    )
+    problem = problem_of(with_gpus(racks(4, 4, 4), "resource", "r0"), chain)
+    board = Board(problem, math.inf, 0, None, UNLIMITED)
+    on_gpus = Assignment(np.arange(16) // 2, np.arange(0))
+    tight = Searcher(Setup.of(Candidates.of(problem)), board, 0).tightened(on_gpus)
+    assert (tight.servers.min(), board.check(tight).evaluation.cost) == (4, board.check(on_gpus).evaluation.cost)

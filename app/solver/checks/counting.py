@@ -178,6 +178,9 @@ def too_few_domains(candidates: Candidates) -> Iterator[Cause]:
             why = f": other placements already have {row.limit - row.least_room} in one {row.by}"
             yield row.cause.model_copy(update={"detail": row.cause.detail + why})
         elif (most := int(np.minimum(in_domain, row.room(domains)).sum())) < wanted <= room.sum():
-            why = f": at most {row.limit} for each {row.by} fits {most} of its {wanted} replicas"
+            whose = f"its {wanted}" if len(groups) == 1 else f"the {wanted} members'"
+            taken = sum(max(0, row.limit - left) for left in row.exceptions.values())
+            beside = f", beside {taken} of other placements," if taken else ""
+            why = f": at most {row.limit} for each {row.by}{beside} fits {most} of {whose} replicas"
             yield row.cause.model_copy(update={"detail": row.cause.detail + why, "short_by": wanted - most})
             blamed.update(row.groups)
