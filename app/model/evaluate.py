@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.model.arrays import NONE, joined, sum_by
+from app.model.arrays import NONE, Ints, joined, sum_by
 from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Fabric
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
@@ -40,6 +40,7 @@ class Evaluation:
 def evaluate(problem: Problem, layout: Layout) -> Evaluation:
     site, demand = problem.site, problem.demand
     faults = [*layout_faults(problem.fabric, demand, layout, site.wirings["lan"]), *_site_faults(problem, layout)]
+    faults = faults or list(_count_faults(problem, layout.servers))  # or a plain spread would be named twice
     moves, displaced = problem.moves(layout.servers), problem.displaced(layout.servers)
     for count, limit in ((moves, problem.max_moves), (displaced, problem.max_displaced)):
         if limit is not None and count > limit:
@@ -79,16 +80,19 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
         members = slice(group.instances.start, group.instances.stop)
         if not admits(problem.fabric, group.component, servers[members][~stays[members]]).all():
             yield f"a server does not admit {group}"
-    for row in problem.count_limits:
-        domains, counts = problem.fabric.count_by_domain(row.by, servers[row.members(problem.demand)])
-        if row.least_room < 0 or (counts > row.room(domains)).any():
-            yield row.cause.detail
     fixed = problem.fixed_devices
     if ((fixed != NONE) & (fixed != layout.devices)).any():
         yield "a file is not on its device"
     for name in NETWORKS:
         if not site.wirings[name].usable[layout.routes[name].arc].all():
             yield f"a {name.upper()} route crosses something that is down"
+
+
+def _count_faults(problem: Problem, servers: Ints) -> Iterator[str]:
+    for row in problem.count_limits:
+        domains, counts = problem.fabric.count_by_domain(row.by, servers[row.members(problem.demand)])
+        if row.least_room < 0 or (counts > row.room(domains)).any():
+            yield row.cause.detail
 
 
 def _route_faults(network: Network, wanted: Streams, routes: Routes) -> Iterator[str]:
