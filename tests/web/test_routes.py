@@ -91,7 +91,7 @@ def test_free_servers_behind_a_failed_switch_are_counted(client, name):
     states = {"switches": [{"name": "r0", "state": "down"}], "servers": [{"name": "r0s0", "state": "down"}]}
     client.patch(f"/v1/topologies/{name}", json=states)
     summary = client.read(f"/overview/topologies/{name}")
-    assert (summary["capacity"]["servers"]["free"], summary["cut_off"]) == (4, 1)
+    assert (summary["capacity"]["servers"]["free"], summary["cut_off"], summary["free_but_cut_off"]) == (4, 1, 1)
 
 
 def test_a_failure_on_the_san_is_listed(client):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from app.model.fabric import NETWORKS, UP
+from app.model.fabric import NETWORKS, SLOTS, UP
 from app.model.site import Site
 from app.views import capacity
 from app.views.overview.conditions import Conditions
@@ -14,9 +14,11 @@ _LISTED_OUTAGES, _LISTED_LINKS = 12, 5
 
 def summary(site: Site) -> dict[str, Any]:
     lan, san = networks = [Conditions(site, name) for name in NETWORKS]
+    is_cut_off = lan.is_cut_off & (site.server_states == UP)
     return {
         "capacity": capacity.summary(site),
-        "cut_off": int((lan.is_cut_off & (site.server_states == UP)).sum()),
+        "cut_off": int(is_cut_off.sum()),
+        "free_but_cut_off": int((is_cut_off & (site.left("server") == SLOTS)).sum()),
         "has_san": san.network.size > san.network.server_count,
         "busiest": [capacity.link_row(site, int(link)) for link in capacity.busiest_links(site)[:_LISTED_LINKS]],
         "down": {
