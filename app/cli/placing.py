@@ -15,7 +15,9 @@ from app.errors import refuse
 def place(
     topology: Annotated[Path, typer.Argument(help="A topology, in JSON or YAML.")],
     application: Annotated[Path, typer.Argument(help="An application, in JSON or YAML.")],
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS")] = 10,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Default: until it stops improving, 10 s at most.")
+    ] = None,
     formulation: Annotated[str, typer.Option(help="auto, lin1, lin2 or mcfm.")] = "auto",
     backend: Annotated[str, typer.Option(help="auto, scip or cp_sat.")] = "auto",
     gap: Annotated[float, typer.Option(help="Stop once (cost - bound) / cost is at most this.")] = 0,
@@ -24,6 +26,9 @@ def place(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the placement, or why there is none, as JSON.")
     ] = False,
+    patience: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="End when the answer has not improved for this long.")
+    ] = None,
 ) -> None:
     """Place an application on an empty topology, with no server. Exits 1 if no placement is found."""
     import orjson
@@ -37,7 +42,8 @@ def place(
     from app.schemas.topology import Topology
 
     options = Options.parse(
-        {"time_limit_s": time_limit, "formulation": formulation, "backend": backend, "gap": gap, "seed": seed}
+        {"patience_s": patience, "formulation": formulation, "backend": backend, "gap": gap, "seed": seed}
+        | ({} if time_limit is None else {"time_limit_s": time_limit})
     )
     topology_data, application_data = read_bytes(topology), read_bytes(application)
     with blaming(topology):
@@ -50,12 +56,15 @@ def place(
     from app.cli.display import live_progress, print_explanation, print_placement
     from app.planning.placement import plan_placement
     from app.solver.engine import Effort, has_stragglers
+    from app.solver.patience import Patience
     from app.solver.warm import warm_up
 
     with live_progress() as progress:
         warm_up()
         outcome = plan_placement(
-            site, Workload(applications=[wanted]), Effort(options, time.monotonic() + time_limit, progress)
+            site,
+            Workload(applications=[wanted]),
+            Effort(options, time.monotonic() + options.time_limit_s, progress, Patience.of(options)),
         )
     why = outcome.explanation
     if as_json:

@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 
 NONE = -1
 UNLIMITED = 2**61
+_MOST_CELLS_PER_KEY = 8  # up to here, marking keys in a table beats sorting them
 
 
 def ints(values: Iterable[int]) -> Ints:
@@ -35,6 +36,11 @@ def sum_at(index: Ints, amounts: Ints, size: int) -> Ints:
     return totals
 
 
+def weighed(index: Ints, weights: Floats, size: int = 0) -> Floats:
+    """`sum_at` for floats."""
+    return np.bincount(index, weights, size).astype(np.float64, copy=False)
+
+
 def exact_sum_at(index: Ints, amounts: Ints, size: int) -> NDArray[Any]:
     """`sum_at` for sizes and resources, whose totals can pass 64 bits. They are then Python's integers."""
     if amounts.sum(dtype=np.float64) < UNLIMITED:
@@ -44,17 +50,44 @@ def exact_sum_at(index: Ints, amounts: Ints, size: int) -> NDArray[Any]:
     return totals
 
 
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in order, and each key's position among them. It sorts only where it must."""
+    if not len(keys):
+        return keys, keys
+    is_new = np.concatenate(([True], keys[1:] != keys[:-1]))
+    if (keys[1:] >= keys[:-1]).all():
+        return keys[is_new], np.cumsum(is_new) - 1
+    if 2 * np.count_nonzero(is_new) < len(keys):
+        distinct, index = numbered(keys[is_new])
+        return distinct, index[np.cumsum(is_new) - 1]
+    least = int(keys.min())
+    if (span := int(keys.max()) - least + 1) > _MOST_CELLS_PER_KEY * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_present = np.zeros(span, np.bool_)
+    is_present[offsets := keys - least] = True
+    present, position = np.flatnonzero(is_present), np.empty(span, np.int64)
+    position[present] = np.arange(len(present))
+    return present + least, position[offsets]
+
+
+def is_among(values: Ints, ordered: Ints) -> Bools:
+    """`np.isin`, for a sorted second argument."""
+    if not len(ordered):
+        return np.zeros(len(values), np.bool_)
+    is_found: Bools = ordered[np.minimum(ordered.searchsorted(values), len(ordered) - 1)] == values
+    return is_found
+
+
 def sum_by(keys: Ints, amounts: Ints) -> tuple[Ints, Ints]:
     """The distinct keys in order, and the total of each."""
-    distinct, index = np.unique(keys, return_inverse=True)
+    distinct, index = numbered(keys)
     return distinct, sum_at(index, amounts, len(distinct))
 
 
-def min_by(keys: Ints, values: Ints) -> Ints:
-    """The least value of each distinct key, in key order."""
-    distinct, index = np.unique(keys, return_inverse=True)
-    least = filled(len(distinct), UNLIMITED)
-    np.minimum.at(least, index, values)
+def min_at(index: Ints, values: Ints, size: int) -> Ints:
+    least = filled(size, UNLIMITED)
+    if values.min(initial=UNLIMITED) < UNLIMITED:
+        np.minimum.at(least, index, values)
     return least
 
 
@@ -70,16 +103,22 @@ def expanded(counts: Ints) -> tuple[Ints, Ints]:
     return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
 
 
+def split_by(labels: Ints) -> list[Ints]:
+    """For each distinct label in order, the positions that hold it."""
+    start, order = grouped(numbered(labels)[1], 0)
+    return np.split(order, start[1:-1]) if len(labels) else []
+
+
 def label_rows(columns: Iterable[Ints | Bools], size: int) -> Ints:
     """Number the distinct rows of a table that is given by column."""
     labels = filled(size, 0)
     for column in columns:
         if size and column.min() != column.max():
-            values = column if column.dtype == np.bool_ else np.unique(column, return_inverse=True)[1]
+            values = column if column.dtype == np.bool_ else numbered(column.astype(np.int64, copy=False))[1]
             if labels.max() > UNLIMITED // (size + 1):
-                labels = np.unique(labels, return_inverse=True)[1]
+                labels = numbered(labels)[1]
             labels = labels * (int(values.max()) + 1) + values
-    return np.unique(labels, return_inverse=True)[1]
+    return numbered(labels)[1]
 
 
 def connected(size: int, tails: Ints, heads: Ints) -> Ints:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Floats, Ints
+from app.model.arrays import NONE, Bools, Floats, Ints, expanded, ints
+from app.model.domains import Domains
 
 # Text that is a number in quotes. "010" is a name.
 _NUMERAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
@@ -70,14 +71,16 @@ class Attribute:
             hit[codes[overlap].astype(np.int64)] = True
         return hit[self.codes[servers]]
 
-    @cached_property
+    def spread_domains(self) -> Domains:
+        """Each value is a domain."""
+        holders = ints(code for codes in self._holders.values() for code in codes)
+        domains = expanded(ints(map(len, self._holders.values())))[0]
+        return Domains.of_holders(np.where(self.codes == NONE, len(self.values), self.codes), holders, domains)
+
+    @property
     def domains(self) -> Ints:
-        """For each server a row that numbers its values, padded with NONE."""
-        width = max(len(members(value_set)) for value_set in self.values)
-        table = np.full((len(self.values) + 1, width), NONE)
-        used = [0] * len(self.values)
-        for domain, codes in enumerate(self._holders.values()):
-            for code in codes:
-                table[code, used[code]] = domain
-                used[code] += 1
-        return table[self.codes]
+        """The same as a table: for each server a row that numbers its values, padded with NONE."""
+        domains, servers = self.spread_domains(), np.arange(len(self.codes))
+        table = np.full((len(servers), max(1, domains.count(servers).max())), NONE)
+        table[expanded(domains.count(servers))] = domains.pairs(servers)[1]
+        return table

@@ -1,5 +1,6 @@
 """Workloads expanded to instances and the traffic between them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,17 +14,17 @@ from app.model.arrays import (
     Ints,
     expanded,
     filled,
-    grouped,
     ints,
-    label_rows,
-    min_by,
+    is_among,
+    min_at,
+    numbered,
     sum_at,
     sum_by,
 )
 from app.model.fabric import SLOTS
 from app.model.patterns import PATTERNS, Entries, replica_pairs
 from app.schemas.application import Component, File, Traffic, Workload
-from app.schemas.quantities import to_units
+from app.schemas.quantities import UNITS_PER_ONE, to_units
 
 
 class Group(NamedTuple):
@@ -51,6 +52,39 @@ class Pairs(NamedTuple):
     target: Ints
     amount: Ints
     max_hops: Ints
+
+
+class SymmetricEdges(NamedTuple):
+    """Each pair of instances that talk, once from either end, sorted by instance and then by peer."""
+
+    instance: Ints
+    peer: Ints
+    sent: Ints  # by the instance to the peer
+    received: Ints
+
+    @property
+    def weight(self) -> Ints:
+        return self.sent + self.received
+
+
+class _Flows(NamedTuple):
+    """The traffic entries, by column."""
+
+    source: Ints  # in `Demand.groups`
+    target: Ints
+    amount: Ints
+    max_hops: Ints
+    pattern: Ints  # in PATTERNS
+    entries: list[Traffic]
+
+    @property
+    def matters(self) -> Bools:
+        return (self.amount > 0) | (self.max_hops < UNLIMITED)
+
+    @property
+    def has_pattern(self) -> Bools:
+        has_pattern: Bools = self.pattern != PATTERNS.index("all")
+        return has_pattern
 
 
 class Accesses(NamedTuple):
@@ -129,11 +163,10 @@ class Demand:
     @cached_property
     def needs(self) -> Ints:
         """By instance: its slots, then its amount of each resource."""
-        rows = [
-            [1 if wanted else SLOTS, *(to_units(wanted.get(name, 0)) for name in self.resources)]
-            for wanted in (group.component.resources for group in self.groups)
-        ]
-        return np.array(rows, np.int64)[self.group_of]
+        wanted = [group.component.resources for group in self.groups]
+        slots = [1 if resources else SLOTS for resources in wanted]
+        amounts = ([to_units(resources.get(name, 0)) for resources in wanted] for name in self.resources)
+        return np.column_stack([ints(column) for column in (slots, *amounts)])[self.group_of]
 
     @cached_property
     def is_whole(self) -> Bools:
@@ -150,37 +183,50 @@ class Demand:
         return {(group.owner, group.application, group.component.name): group for group in self.groups}
 
     @cached_property
-    def _flows(self) -> list[tuple[Group, Group, Traffic]]:
-        return [
-            (self.group_named[owner, *source], self.group_named[owner, *target], flow)
-            for owner, workload in enumerate(self.workloads)
-            for source, target, flow in workload.flows()
-            if flow.mbps or flow.max_hops is not None
-        ]
+    def _flows(self) -> _Flows:
+        sources, targets, flows = list[int](), list[int](), list[Traffic]()
+        number: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
+        for index, (owner, application, component, _) in enumerate(self.groups):
+            number[owner, application][component.name] = index
+        for owner, workload in enumerate(self.workloads):
+            for app in workload.applications:
+                named = number[owner, app.name]
+                sources += [named[flow.source] for flow in app.traffic]
+                targets += [named[flow.to] for flow in app.traffic]
+                flows += app.traffic
+            sources += [number[owner, flow.from_application][flow.source] for flow in workload.traffic]
+            targets += [number[owner, flow.to_application][flow.to] for flow in workload.traffic]
+            flows += workload.traffic
+        return _Flows(
+            ints(sources),
+            ints(targets),
+            np.rint(np.array([flow.mbps for flow in flows], np.float64) * UNITS_PER_ONE).astype(np.int64),
+            ints([UNLIMITED if flow.max_hops is None else flow.max_hops for flow in flows]),
+            ints([PATTERNS.index(flow.pattern) for flow in flows]),
+            flows,
+        )
 
     @cached_property
     def pairs(self) -> Pairs:
-        rows = [
-            (
-                source.instances.start,
-                target.instances.start,
-                UNLIMITED if flow.max_hops is None else flow.max_hops,
-                PATTERNS.index(flow.pattern),
-                len(source.instances),
-                len(target.instances),
-                to_units(flow.mbps),
-                *((0, 0) if flow.pattern == "all" else source.component.axis(flow.axis)),
-            )
-            for source, target, flow in self._flows
-        ]
-        first_source, first_target, max_hops, *entries = np.array(rows, np.int64).reshape(-1, 9).T
-        entry, source, target, amount = replica_pairs(Entries(*entries))
-        source, target, max_hops = first_source[entry] + source, first_target[entry] + target, max_hops[entry]
+        flows, replicas = self._flows, np.bincount(self.group_of, minlength=len(self.groups))
+        axes = np.zeros((2, len(flows.source)), np.int64)
+        for index in np.flatnonzero(flows.has_pattern).tolist():
+            axes[:, index] = self.groups[flows.source[index]].component.axis(flows.entries[index].axis)
+        senders = replicas[flows.source] * flows.matters
+        entry, source, target, amount = replica_pairs(
+            Entries(flows.pattern, senders, replicas[flows.target], flows.amount, *axes)
+        )
+        first, max_hops = np.cumsum(replicas) - replicas, flows.max_hops[entry]
+        source, target = first[flows.source][entry] + source, first[flows.target][entry] + target
         keys = source * self.size + target
         is_kept = (source != target) & ((amount > 0) | (max_hops < UNLIMITED))
-        is_kept &= ~np.isin(keys, self.unrouted.pairs @ (self.size, 1))
-        distinct, totals = sum_by(keys[is_kept], amount[is_kept])
-        return Pairs(*np.divmod(distinct, max(1, self.size)), totals, min_by(keys[is_kept], max_hops[is_kept]))
+        is_kept &= ~is_among(keys, np.sort(self.unrouted.pairs @ (self.size, 1)))
+        distinct, pair = numbered(keys[is_kept])
+        return Pairs(
+            *np.divmod(distinct, max(1, self.size)),
+            sum_at(pair, amount[is_kept], len(distinct)),
+            min_at(pair, max_hops[is_kept], len(distinct)),
+        )
 
     @cached_property
     def accesses(self) -> Accesses:
@@ -206,6 +252,13 @@ class Demand:
         row, keys = row[is_kept], keys[is_kept]
         distinct, reads = sum_by(keys, read[row])
         return Accesses(*np.divmod(distinct, max(1, len(self.files))), reads, sum_by(keys, write[row])[1])
+
+    @cached_property
+    def edges(self) -> SymmetricEdges:
+        source, target, amount, _ = self.pairs
+        distinct, edge = numbered(np.append(source * self.size + target, target * self.size + source))
+        sent, received = (sum_at(half, amount, len(distinct)) for half in np.split(edge, 2))
+        return SymmetricEdges(*np.divmod(distinct, max(1, self.size)), sent, received)
 
     @cached_property
     def is_apart(self) -> Bools:
@@ -247,19 +300,8 @@ class Demand:
     def has_like_replicas(self) -> Bools:
         """By group: its replicas have the same peers and files, so any two can trade servers."""
         are_alike = np.ones(len(self.groups), np.bool_)
-        for source, target, flow in self._flows:
-            if flow.pattern != "all" and source.instances and target.instances:
-                are_alike[self.group_of[[source.instances.start, target.instances.start]]] = False
+        flows, has_replicas = self._flows, np.bincount(self.group_of, minlength=len(self.groups)) > 0
+        tells_apart = flows.has_pattern & flows.matters & has_replicas[flows.source] & has_replicas[flows.target]
+        are_alike[flows.source[tells_apart]] = are_alike[flows.target[tells_apart]] = False
         are_alike[self.group_of[np.append(self.unrouted.pairs, self.unrouted.accesses[:, 0])]] = False
         return are_alike
-
-    @cached_property
-    def cohorts(self) -> list[tuple[Group, Ints]]:
-        """The instances of one component that ask the same of a server and of its links."""
-        if self.has_like_replicas.all():
-            return [(g, np.arange(g.instances.start, g.instances.stop)) for g in self.groups if g.instances]
-        lost_io = filled(self.size, 0)
-        lost_io[self.unrouted.accesses[:, 0]] = 1 + self.unrouted.accesses[:, 0]
-        loads = [*self.server_load["lan"], lost_io]
-        start, order = grouped(label_rows([self.group_of, *loads], self.size), 0)
-        return [(self.groups[self.group_of[members[0]]], members) for members in np.split(order, start[1:-1])]

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.model.arrays import NONE, Ints, joined, sum_by
+from app.model.arrays import NONE, Ints, ints, joined, numbered, sum_by
 from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Fabric
+from app.model.filters import Filters
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
 from app.model.network import Network
 from app.model.problem import Problem
@@ -54,9 +55,9 @@ def evaluate(problem: Problem, layout: Layout) -> Evaluation:
 
 def layout_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
     """What is wrong with a layout whatever the states and whoever else holds capacity."""
-    for group in demand.groups:
-        servers = layout.servers[group.instances.start : group.instances.stop]
-        for server in servers[~has_attributes(fabric, group.component, servers)]:
+    for selector, instances in Filters.of(fabric, demand).selectors:
+        for instance in instances[~has_attributes(fabric, selector, layout.servers[instances])]:
+            group, server = demand.groups[demand.group_of[instance]], layout.servers[instance]
             yield f"{group} cannot run on {fabric.servers[server]!r}"
     for rule in RULES:
         yield from rule.faults(fabric, demand, layout, lan)
@@ -64,7 +65,7 @@ def layout_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -
         if resource not in fabric.resources and demand.needs[:, column].any():
             yield f"no server has {resource}"
     for name in NETWORKS:
-        wanted = streams(fabric, demand, name, layout.servers, layout.devices)
+        wanted = streams(fabric, demand, name, layout.servers, layout.devices, layout.routes[name])
         yield from _route_faults(fabric.networks[name], wanted, layout.routes[name])
 
 
@@ -75,11 +76,12 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
     stays = (servers == problem.running) & (site.works[servers] | problem.is_fixed)
     for server in servers[~stays & ~site.takes_new[servers]]:
         yield f"{problem.fabric.servers[server]!r} takes nothing new"
-    for index in np.unique(problem.demand.group_of[~stays]).tolist():
-        group = problem.demand.groups[index]
-        members = slice(group.instances.start, group.instances.stop)
-        if not admits(problem.fabric, group.component, servers[members][~stays[members]]).all():
-            yield f"a server does not admit {group}"
+    for selector, instances in problem.filters.selectors:
+        arriving = instances[~stays[instances]]
+        for index in np.unique(
+            problem.demand.group_of[arriving[~admits(problem.fabric, selector, servers[arriving])]]
+        ):
+            yield f"a server does not admit {problem.demand.groups[index]}"
     fixed = problem.fixed_devices
     if ((fixed != NONE) & (fixed != layout.devices)).any():
         yield "a file is not on its device"
@@ -89,10 +91,13 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
 
 
 def _count_faults(problem: Problem, servers: Ints) -> Iterator[str]:
-    for row in problem.count_limits:
-        domains, counts = problem.fabric.count_by_domain(row.by, servers[row.members(problem.demand)])
-        if row.least_room < 0 or (counts > row.room(domains)).any():
-            yield row.cause.detail
+    for by, (rows, numbers, members) in problem.counted.items():
+        numbers, domains, counts = problem.fabric.domains(by).totals_by_owner(numbers, servers[members])
+        least_room = ints(row.least_room for row in rows)
+        for number in np.union1d(numbers[counts > least_room[numbers]], np.flatnonzero(least_room < 0)):
+            own = slice(*numbers.searchsorted([number, number + 1]))
+            if least_room[number] < 0 or (counts[own] > rows[number].room(domains[own])).any():
+                yield rows[number].cause.detail
 
 
 def _route_faults(network: Network, wanted: Streams, routes: Routes) -> Iterator[str]:
@@ -102,7 +107,7 @@ def _route_faults(network: Network, wanted: Streams, routes: Routes) -> Iterator
     if (routes.amount <= 0).any() or ((tail < network.endpoint_count) & (tail != source)).any():
         yield "a route is empty or is forwarded by something that is not a switch"
 
-    commodity = np.unique(np.append(routes.commodity, wanted.commodity), return_inverse=True)[1] * nodes
+    commodity = numbered(np.append(routes.commodity, wanted.commodity))[1] * nodes
     routed, asked = commodity[: len(tail)], commodity[len(tail) :]
     _, imbalance = sum_by(
         joined((routed + tail, routed + head, asked + wanted.source, asked + wanted.sink)),

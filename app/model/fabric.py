@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints
+from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints, filled
 from app.model.attributes import Attribute
+from app.model.domains import Domains
 from app.model.network import Network
 from app.model.scarcity import scarcity
 from app.model.wiring import Wiring
@@ -68,6 +69,7 @@ class Fabric:
     states: Ints  # by element, as the document gave them: servers, then each network's switches and links
     traits: dict[str, Attribute] = field(default_factory=dict)  # by name, the servers' fields that only rules read
     _wirings: dict[NetworkName, Wiring] = field(default_factory=dict)
+    _domains: dict[str, Domains] = field(default_factory=dict)
 
     @property
     def lan(self) -> Network:
@@ -184,18 +186,23 @@ class Fabric:
             rarity -= np.log(np.bincount(attribute.codes + 1)[attribute.codes + 1])
         return rarity
 
-    def domains(self, by: str) -> Ints:
-        """For each server a row of the spread domains that it counts toward, padded with NONE."""
-        if by == "server":
-            return np.arange(self.server_count)[:, None]
-        if by == "switch":
-            return self.lan.server_switches
-        return self.attributes[by].domains if by in self.attributes else np.full((self.server_count, 1), NONE)
+    def domains(self, by: str) -> Domains:
+        """The spread domains that each server counts toward."""
+        if by not in self._domains:
+            servers = np.arange(self.server_count)
+            if by == "server":
+                self._domains[by] = Domains(servers, np.arange(self.server_count + 1), servers)
+            elif by == "switch":
+                self._domains[by] = Domains.of_holders(servers, *self.lan.server_switches)
+            elif by in self.attributes:
+                self._domains[by] = self.attributes[by].spread_domains()
+            else:  # not kept, since requests can name any number of these
+                return Domains(0 * servers, filled(2, 0), filled(0))
+        return self._domains[by]
 
     def count_by_domain(self, by: str, servers: Ints) -> tuple[Ints, Ints]:
         """The domains that the servers count toward, and how many count toward each."""
-        domains = self.domains(by)[servers].ravel()
-        return np.unique(domains[domains != NONE], return_counts=True)
+        return self.domains(by).totals(servers)
 
 
 def _slices(sizes: dict[str, int]) -> dict[str, slice]:

@@ -1,13 +1,25 @@
 """An answer: a server for each instance, a device for each file, and a route for each stream."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.model.arrays import NONE, UNLIMITED, Ints, exact_sum_at, filled, ints, joined, min_by, sum_by
+from app.model.arrays import (
+    NONE,
+    UNLIMITED,
+    Ints,
+    exact_sum_at,
+    filled,
+    ints,
+    is_among,
+    joined,
+    min_at,
+    numbered,
+    sum_at,
+)
 from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Account, Fabric
 from app.schemas.topology import NetworkName
@@ -16,8 +28,8 @@ from app.schemas.topology import NetworkName
 class Streams(NamedTuple):
     """The traffic between endpoints of one network, sorted by commodity.
 
-    A commodity is all that one workload sends from one endpoint. A stream with a hop limit is a commodity
-    of its own, so that its paths can be told from the others.
+    A commodity is all that one workload sends from one endpoint. A stream with a hop limit may be a
+    commodity of its own, so that the others are free to take longer paths.
     """
 
     commodity: Ints
@@ -47,7 +59,18 @@ def commodity_parts(commodity: Ints, nodes: int) -> tuple[Ints, Ints, Ints]:
     return rest // nodes, rest % nodes, only_sink - 1
 
 
-def streams(fabric: Fabric, demand: Demand, network: NetworkName, servers: Ints, devices: Ints) -> Streams:
+def commodity_in(routes: Routes, owner: Ints, source: Ints, only_sink: Ints, nodes: int) -> Ints:
+    """The commodity that carries each stream: its own if the routes have that, else its source's."""
+    own = commodity_key(owner, source, only_sink, nodes)
+    if (only_sink == NONE).all():
+        return own
+    return np.where(is_among(own, numbered(routes.commodity)[0]), own, own - only_sink - 1)
+
+
+def streams(
+    fabric: Fabric, demand: Demand, network: NetworkName, servers: Ints, devices: Ints, like: Routes | None = None
+) -> Streams:
+    """With `like`, only those streams have a commodity of their own that have one in these routes."""
     if network == "lan":
         source, target, amount, max_hops = demand.pairs
         owner, source, sink = demand.owner_of[source], servers[source], servers[target]
@@ -60,14 +83,21 @@ def streams(fabric: Fabric, demand: Demand, network: NetworkName, servers: Ints,
     nodes = fabric.networks[network].size
     is_limited = max_hops < UNLIMITED
     kept = (source != sink) & ((amount > 0) | is_limited)
-    commodities, commodity = np.unique(
-        commodity_key(owner, source, np.where(is_limited, sink, NONE), nodes)[kept], return_inverse=True
-    )
-    keys = commodity * nodes + sink[kept]
-    distinct, totals = sum_by(keys, amount[kept])
-    commodity = commodities[distinct // nodes]
+    if not kept.all():
+        owner, source, sink, amount, max_hops = (c[kept] for c in (owner, source, sink, amount, max_hops))
+    only_sink = np.where(is_limited[kept], sink, NONE)
+    keys = commodity_key(owner, source, only_sink, nodes)
+    if like is not None and is_limited.any():
+        keys = np.where(amount > 0, commodity_in(like, owner, source, only_sink, nodes), keys)
+    (commodities, commodity), (sinks, sink) = numbered(keys), numbered(sink)
+    distinct, stream = numbered(commodity * len(sinks) + sink)
+    commodity, sink = np.divmod(distinct, max(1, len(sinks)))
     return Streams(
-        commodity, commodity_parts(commodity, nodes)[1], distinct % nodes, totals, min_by(keys, max_hops[kept])
+        commodities[commodity],
+        commodity_parts(commodities, nodes)[1][commodity],
+        sinks[sink],
+        sum_at(stream, amount, len(distinct)),
+        min_at(stream, max_hops, len(distinct)),
     )
 
 
@@ -84,6 +114,8 @@ class Layout:
 
     def of_owner(self, fabric: Fabric, demand: Demand, owner: int) -> "Layout":
         """The part of one workload, as if it had been solved alone."""
+        if len(demand.workloads) == 1:
+            return replace(self)
         routes = {}
         for network, (commodity, arc, amount) in self.routes.items():
             nodes = fabric.networks[network].size
@@ -101,7 +133,7 @@ class Layout:
         parts = [(start + self.servers, demand.needs[:, i]) for i, start in enumerate(starts) if start != NONE]
         parts += [(fabric.accounts[n].start + self.routes[n].arc, self.routes[n].amount) for n in NETWORKS]
         parts.append((fabric.accounts["device"].start + self.devices, demand.file_sizes))
-        accounts, position = np.unique(joined(index for index, _ in parts), return_inverse=True)
+        accounts, position = numbered(joined(index for index, _ in parts))
         amounts = exact_sum_at(position, joined(amount for _, amount in parts), len(accounts))
         return accounts[amounts > 0], amounts[amounts > 0]
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, grouped
+from app.model.arrays import NONE, Bools, Ints
 
 
 @dataclass(eq=False)
@@ -51,12 +51,8 @@ class Network:
     def ends(self, arc: int) -> tuple[str, str]:
         return self.names[self.tail[arc]], self.names[self.head[arc]]
 
-    @cached_property
-    def server_switches(self) -> Ints:
-        """For each server a row of its own switches, padded with NONE."""
+    @property
+    def server_switches(self) -> tuple[Ints, Ints]:
+        """Each server beside each switch that it hangs on."""
         arcs = np.flatnonzero((self.tail < self.server_count) & (self.head >= self.endpoint_count))
-        start, order = grouped(self.tail[arcs], self.server_count)
-        servers = self.tail[arcs[order]]
-        table = np.full((self.server_count, max(1, np.diff(start).max())), NONE)
-        table[servers, np.arange(len(arcs)) - start[servers]] = self.head[arcs[order]] - self.endpoint_count
-        return table
+        return self.tail[arcs], self.head[arcs] - self.endpoint_count

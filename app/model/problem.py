@@ -1,6 +1,6 @@
 """The one problem behind every use case: a site, a demand, where it runs now, and a budget of moves."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,10 +8,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, connected, filled, grouped, ints, joined
+from app.model.arrays import NONE, Bools, Ints, connected, expanded, filled, grouped, ints, joined
 from app.model.cuts import ranked_bridged_sides, ranked_sides
 from app.model.demand import Demand, Group
 from app.model.fabric import Fabric
+from app.model.filters import Filters
 from app.model.record import Record
 from app.model.site import Site
 from app.model.suitability import admits, has_bandwidth, has_room, suits
@@ -35,6 +36,14 @@ class Excess(NamedTuple):
     level: int  # 1 for the first above the limit, and so on
     row: int
     domain: int
+
+
+class Counted(NamedTuple):
+    """Count limits over the same domains, and each one's position beside each of its instances."""
+
+    rows: list[CountLimit]
+    row: Ints
+    instance: Ints
 
 
 @dataclass(eq=False)
@@ -85,17 +94,17 @@ class Problem:
             reaches &= self.site.wirings["san"].hops_from(self.fabric.server_count + device)[servers] < UNREACHABLE
         return reaches
 
-    def could_host(
-        self, group: Group, servers: Ints, heeds_links: bool = True, instance: int | None = None
-    ) -> Bools:
-        """Whether each server, whatever its state, could take one instance of the group: by default its first."""
-        instance = group.instances.start if instance is None else instance
+    def could_carry(self, instance: int, servers: Ints, heeds_links: bool = True) -> Bools:
+        """Whether each server, whatever its state and the rules, has what the instance needs."""
         return (
-            suits(self.fabric, group.component, servers)
-            & has_room(self.site, self.demand, instance, servers)
+            has_room(self.site, self.demand, instance, servers)
             & (has_bandwidth(self.site, self.demand, instance, servers) if heeds_links else True)
             & self.reaches_devices(instance, servers)
         )
+
+    @property
+    def filters(self) -> Filters:
+        return Filters.of(self.fabric, self.demand)
 
     def suitable_servers(self, group: Group) -> Ints:
         """Those that are up and could take one of the group's instances, were they empty."""
@@ -152,11 +161,24 @@ class Problem:
         """Those of the rules' rows that some assignment could break."""
 
         def could_break(row: CountLimit) -> bool:
-            members = row.members(self.demand)
-            are_alone = row.by == "server" and self.demand.is_whole[members].all()
-            return row.least_room < (min(1, len(members)) if are_alone else len(members))
+            groups = [self.demand.groups[index] for index in row.groups]
+            members = sum(len(group.instances) for group in groups)
+            are_alone = row.by == "server" and not any(g.component.resources and g.instances for g in groups)
+            return row.least_room < (min(1, members) if are_alone else members)
 
         return [row for row in self._rows if isinstance(row, CountLimit) and could_break(row)]
+
+    @cached_property
+    def counted(self) -> dict[str, Counted]:
+        """The count limits by what makes their domains, so that thousands can be checked at once."""
+        rows_by: dict[str, list[CountLimit]] = defaultdict(list)
+        for row in self.count_limits:
+            rows_by[row.by].append(row)
+        members = {by: [row.members(self.demand) for row in rows] for by, rows in rows_by.items()}
+        return {
+            by: Counted(rows, expanded(ints(map(len, members[by])))[0], joined(members[by]))
+            for by, rows in rows_by.items()
+        }
 
     @cached_property
     def rows_counting(self) -> list[list[CountLimit]]:
@@ -179,14 +201,17 @@ class Problem:
     @cached_property
     def home(self) -> Ints:
         """By instance, the server that it runs on and may stay on, or NONE."""
-        home = self.running.copy()
-        for group, members in self.demand.cohorts:
-            members = members[(home[members] != NONE) & ~self.is_fixed[members]]
-            if len(members):
-                servers = home[members]
-                may_stay = self.could_host(group, servers, instance=int(members[0])) & self.site.works[servers]
-                home[members[~may_stay]] = NONE
-        return home
+        site, demand, servers = self.site, self.demand, self.running
+        if (servers == NONE).all():
+            return servers.copy()
+        everyone = np.arange(demand.size)
+        may_stay = site.works[servers] & self.filters.pass_lists(everyone, servers)
+        may_stay &= has_room(site, demand, everyone, servers) & has_bandwidth(site, demand, everyone, servers)
+        for selector, instances in self.filters.selectors:
+            may_stay[instances] &= suits(self.fabric, selector, servers[instances])
+        for instance in np.unique(demand.accesses.instance).tolist():
+            may_stay[instance] &= self.reaches_devices(instance, servers[[instance]])[0]
+        return np.where(may_stay | self.is_fixed, servers, NONE)
 
     @cached_property
     def pieces(self) -> Ints:
@@ -221,6 +246,9 @@ class Problem:
     @cached_property
     def side_rank(self) -> Ints:
         """By instance: NONE if a failure has not cut its piece, else the rank of its side by size."""
+        homes = self.home[self.home != NONE]
+        if not len(homes) or np.ptp(self.site.wirings["lan"].segments[homes]) == 0:
+            return filled(self.demand.size)
         return np.where(self._bridged_rank == NONE, self._island_rank, self._bridged_rank)
 
     @cached_property
@@ -239,7 +267,7 @@ class Problem:
     @property
     def least_displaced(self) -> int:
         """How many must leave home to rejoin what is cut: all but the largest island of each piece."""
-        return int((self._island_rank > 0).sum())
+        return int((self._island_rank > 0).sum()) if self.side_count else 0
 
     @cached_property
     def anchored(self) -> Bools:

@@ -1,7 +1,7 @@
 """A placement by names, so that it means the same on an edited topology."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -9,15 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from app.model.arrays import NONE, filled, ints
+from app.model.arrays import ints
 from app.model.demand import Demand, Unrouted
 from app.model.fabric import NETWORKS, Account, Fabric
-from app.model.layout import Layout, Routes, commodity_key, commodity_parts
-from app.model.network import Network
+from app.model.layout import Layout
+from app.model.route_table import RouteTable, StoredRoutes
 from app.schemas.application import Workload
 from app.schemas.topology import NetworkName
-
-RouteRow = tuple[str, str | None, str, str, int]  # source, only sink, from, to, amount
 
 
 @dataclass(eq=False)
@@ -27,7 +25,7 @@ class Record:
     definition: dict[str, Any]
     servers: list[str]  # by instance
     devices: list[str]  # by file
-    routes: dict[NetworkName, list[RouteRow]]
+    routes: dict[NetworkName, StoredRoutes]
     traffic: int
     cost: int
     inter_switch: int
@@ -38,11 +36,11 @@ class Record:
     @classmethod
     def of(cls, fabric: Fabric, demand: Demand, layout: Layout, lower_bound: int) -> Self:
         lan = layout.routes["lan"]
-        return cls(
+        record = cls(
             definition=demand.workloads[0].to_json(),
             servers=[fabric.servers[server] for server in layout.servers],
             devices=[fabric.devices[device] for device in layout.devices],
-            routes={name: list(_named(fabric.networks[name], layout.routes[name])) for name in NETWORKS},
+            routes={name: RouteTable.of(fabric.networks[name], layout.routes[name]).stored() for name in NETWORKS},
             traffic=int(demand.pairs.amount.sum()),
             cost=layout.cost,
             inter_switch=int(lan.amount[fabric.lan.between_switches[lan.arc]].sum()),
@@ -50,6 +48,12 @@ class Record:
             unrouted={name: rows.tolist() for name, rows in demand.unrouted._asdict().items() if len(rows)},
             replica_numbers=[(*key, numbers) for key, numbers in demand.workloads[0].replica_numbers.items()],
         )
+        record.workload, record.demand = demand.workloads[0], demand  # rather than parse them again
+        return record
+
+    @cached_property
+    def route_tables(self) -> dict[NetworkName, RouteTable]:
+        return {name: RouteTable.read(stored) for name, stored in self.routes.items()}
 
     @cached_property
     def workload(self) -> Workload:
@@ -67,7 +71,7 @@ class Record:
 
     def layout(self, fabric: Fabric) -> Layout:
         """Every name must be in the fabric."""
-        routes = {name: _numbered(fabric.networks[name], self.routes[name]) for name in NETWORKS}
+        routes = {name: self.route_tables[name].routes(fabric.networks[name]) for name in NETWORKS}
         return Layout(ints(map(fabric.server, self.servers)), ints(map(fabric.device, self.devices)), routes)
 
     def accounts(self) -> set[Account]:
@@ -75,7 +79,7 @@ class Record:
         return {
             *(Account("server", name) for name in self.servers),
             *(Account("device", name) for name in self.devices),
-            *(Account(name, tail, head) for name in NETWORKS for _, _, tail, head, _ in self.routes[name]),
+            *(Account(name, *ends) for name, table in self.route_tables.items() for ends in table.arcs()[0]),
         }
 
     def document(self, loads: Mapping[Account, tuple[int, int]]) -> dict[str, Any]:
@@ -95,23 +99,3 @@ class Held:
     holdings: Counter[Account]
     priority: int = 0
     stranded_on: tuple[str, ...] = ()
-
-
-def _named(network: Network, routes: Routes) -> Iterator[RouteRow]:
-    _, sources, sinks = commodity_parts(routes.commodity, network.size)
-    names, columns = (
-        network.names,
-        (sources, sinks, network.tail[routes.arc], network.head[routes.arc], routes.amount),
-    )
-    for source, sink, tail, head, amount in zip(*(column.tolist() for column in columns), strict=True):
-        yield names[source], None if sink == NONE else names[sink], names[tail], names[head], amount
-
-
-def _numbered(network: Network, rows: list[RouteRow]) -> Routes:
-    arcs = {ends: network.arc(*ends) for ends in {(row[2], row[3]) for row in rows}}
-    numbers = [
-        (network.index[source], NONE if sink is None else network.index[sink], arcs[tail, head], amount)
-        for source, sink, tail, head, amount in rows
-    ]
-    source, sink, arc, amount = np.array(numbers, np.int64).reshape(-1, 4).T
-    return Routes(commodity_key(filled(len(rows), 0), source, sink, network.size), arc, amount)

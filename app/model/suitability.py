@@ -32,20 +32,21 @@ def admits(fabric: Fabric, component: Component, servers: Ints) -> Bools:
     return admitted
 
 
-def has_room(site: Site, demand: Demand, instance: int, servers: Ints) -> Bools:
-    slots, *amounts = demand.needs[instance].tolist()
+def has_room(site: Site, demand: Demand, instance: int | Ints, servers: Ints) -> Bools:
+    """For one instance on each server, or for each instance on the server beside it."""
+    slots, *amounts = demand.needs[instance].T
     room: Bools = site.left("server")[servers] >= slots
     for resource, amount in zip(demand.resources, amounts, strict=True):
-        if amount:
-            room &= site.resource_left(resource)[servers] >= amount
+        if amount.any():
+            room &= (site.resource_left(resource)[servers] >= amount) | (amount == 0)
     return room
 
 
-def has_bandwidth(site: Site, demand: Demand, instance: int, servers: Ints) -> Bools:
+def has_bandwidth(site: Site, demand: Demand, instance: int | Ints, servers: Ints) -> Bools:
     """Conditions (b) and (c)."""
     enough = np.ones(len(servers), np.bool_)
     for network in NETWORKS:
-        for load, capacity in zip(demand.server_load[network], site.server_bandwidth[network], strict=True):
-            if load[instance]:
-                enough &= capacity[servers] >= load[instance]
+        for side, loads in enumerate(demand.server_load[network]):
+            if (load := loads[instance]).any():
+                enough &= (site.server_bandwidth[network][side][servers] >= load) | (load == 0)
     return enough

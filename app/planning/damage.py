@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from app.model.arrays import NONE, UNLIMITED, Bools, Ints, filled, ints, joined
+from app.model.arrays import NONE, UNLIMITED, Bools, Ints, filled, ints, joined, numbered
 from app.model.demand import Demand, Unrouted
 from app.model.fabric import NETWORKS
 from app.model.health import down_under
-from app.model.layout import Layout, commodity_key
+from app.model.layout import Layout, commodity_in
 from app.model.problem import Problem
 from app.model.record import Held
 from app.model.site import Site
@@ -147,10 +147,12 @@ class Damage:
         is_down = ~self.site.wirings[name].usable[routes.arc]
         if not is_down.any():
             return np.zeros(len(sources), np.bool_)
-        commodities = np.append(routes.commodity, commodity_key(0 * sources, sources, only_sinks, network.size))
-        routed, asked = np.split(np.unique(commodities, return_inverse=True)[1] * network.size, [len(routes.arc)])
+        commodities = np.append(
+            routes.commodity, commodity_in(routes, 0 * sources, sources, only_sinks, network.size)
+        )
+        routed, asked = np.split(numbered(commodities)[1] * network.size, [len(routes.arc)])
         places = joined((routed + network.tail[routes.arc], routed + network.head[routes.arc], asked + sinks))
-        tails, heads, ends = np.split(np.unique(places, return_inverse=True)[1], [len(routed), 2 * len(routed)])
+        tails, heads, ends = np.split(numbered(places)[1], [len(routed), 2 * len(routed)])
         outage = len(places)  # one more node, which leads to the far end of each arc that is down
         graph = csr_array(
             (np.ones(len(tails)), (np.where(is_down, outage, tails), heads)), shape=(outage + 1,) * 2

@@ -42,7 +42,7 @@ def plan_failover(
     fixes = [fix for damage in repairer.damages for fix in damage.whole_fixes()]
     has_fallback = is_partial or len(fixes) > 1
 
-    repair = _repair_all(repairer, fixes, effort, has_fallback)
+    repair, effort = _repair_all(repairer, fixes, effort, has_fallback), effort.for_part()
     if repair is None and is_partial:
         fixes = [fix for damage in repairer.damages for fix in damage.small_fixes()]
         repair = triage.most_instances(repairer, fixes, replace(effort, progress=None))

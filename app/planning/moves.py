@@ -78,9 +78,7 @@ def _add_count_limits(problem: Problem, parts: list["_Steps"], room: Counter[Has
         for group in (problem.demand.groups[index] for index in row.groups):
             part = parts[group.owner]
             for instance in part.demand.group_named[0, group.application, group.component.name].instances:
-                origin, target = (
-                    set(domains[s[instance]].tolist()) - {NONE} for s in (part.origins, part.targets)
-                )
+                origin, target = (set(domains.of_server(s[instance])) for s in (part.origins, part.targets))
                 origin = origin if part.is_present[instance] else set()
                 occupied.update(dict.fromkeys(target, 0) | dict.fromkeys(origin, 1))
                 if step := part.steps.get(instance):
@@ -157,7 +155,7 @@ def with_replicas_in_their_domains(problem: Problem, owner: int, origins: Ints, 
     for row in problem.count_limits:
         for index in row.groups:
             if demand.groups[index].owner == owner and demand.has_like_replicas[index]:
-                tables_of[demand.groups[index].instances].append(problem.fabric.domains(row.by))
+                tables_of[demand.groups[index].instances].append(problem.fabric.domains(row.by).profile)
     for instances, tables in tables_of.items():
         members = range(instances.start - first, instances.stop - first)
         waiting = [instance for instance in members if origins[instance] != servers[instance]]
@@ -165,10 +163,10 @@ def with_replicas_in_their_domains(problem: Problem, owner: int, origins: Ints, 
         for agreeing in (tables, *([table] for table in tables)):  # in every rule, else in one
             by_domain = defaultdict(list)
             for server in unclaimed:
-                by_domain[tuple(table[server].tobytes() for table in agreeing)].append(server)
+                by_domain[tuple(table[server] for table in agreeing)].append(server)
             unmatched = []
             for instance in waiting:
-                alike = by_domain[tuple(table[origins[instance]].tobytes() for table in agreeing)]
+                alike = by_domain[tuple(table[origins[instance]] for table in agreeing)]
                 if alike and origins[instance] != NONE:
                     servers[instance] = alike.pop(0)
                 else:

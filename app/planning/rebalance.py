@@ -61,7 +61,7 @@ def _tightened(problem: Problem, effort: Effort) -> tuple[Problem, Assignment]:
     start, excesses = Assignment(problem.running, problem.stored), sorted(problem.excesses, reverse=True)
     budget = len(excesses) if problem.max_moves is None else problem.max_moves
     # Any answer will do here, and the printed models are slow to find one.
-    effort = Effort(Options(seed=effort.options.seed), effort.deadline).for_any_answer()
+    effort = replace(effort, options=Options(seed=effort.options.seed)).for_any_answer()
     runs = [excesses]
     while runs and effort.seconds_left:
         affordable = budget - len(problem.tightened)

@@ -57,14 +57,14 @@ class Shrinkage:
     def choices(self, by_rack: bool) -> Iterator[frozenset[int]]:
         """Every way to choose, but for replicas that are alike: on one server, or with `by_rack` in one rack."""
         demand, site, alike = self.now.demand, self.now.site, defaultdict(list)
-        tables = [site.fabric.domains(by) for by in self.limits]
+        tables = [site.fabric.domains(by).profile for by in self.limits]
         for instance in reversed(self.eligible):
             server = int(self.now.running[instance])
             place: Hashable = server
             if self.has_pattern:
                 place = instance
             elif by_rack and demand.is_whole[instance]:
-                place = site.wirings["lan"].racks[server], *(table[server].tobytes() for table in tables)
+                place = site.wirings["lan"].racks[server], *(table[server] for table in tables)
             alike[place].append(instance)
         return (frozenset([*self.sure_to_go, *chosen]) for chosen in _prefixes([*alike.values()], self.count))
 
@@ -123,7 +123,8 @@ class Shrinkage:
         crowding, servers = filled(len(instances), 0), self.now.running[instances]
         for by, limit in self.limits.items():
             domains, counts = self.now.fabric.count_by_domain(by, servers)
-            crowding += np.isin(self.now.fabric.domains(by)[servers], domains[counts > limit]).sum(axis=1)
+            position, domain = self.now.fabric.domains(by).pairs(servers)
+            crowding += np.bincount(position[np.isin(domain, domains[counts > limit])], minlength=len(servers))
         return crowding
 
 

@@ -60,9 +60,10 @@ class RepairCase:
             damage.terms(own_fixes[damage], keeps_dead_traffic or not own_fixes[damage]) for damage in damages
         ]
         problem = running_problem(site, [damage.held for damage in damages], max_moves)
+        unrouted = problem.demand.numbered([each.unrouted for each in terms])
         problem = replace(
             problem,
-            demand=Demand(problem.demand.workloads, problem.demand.numbered([each.unrouted for each in terms])),
+            demand=problem.demand if unrouted.is_empty else Demand(problem.demand.workloads, unrouted),
             running=joined(each.running for each in terms),
             fixed=np.concatenate([each.fixed for each in terms]),
         )

@@ -83,7 +83,7 @@ class Repairer:
         redone = {damage.held.id for damage in damages}
         kept = [change for change in repair.changes if change.id not in redone]
         case = RepairCase.of(after(self.site, kept), damages, repair.fixes.union(fixes), max_moves=0)
-        result = solve(case.problem, effort, moves_first=True)
+        result = solve(case.problem, effort.for_part(), moves_first=True)
         if not result.answer:
             return None
         more = case.repair(result.answer, result.backend)
@@ -199,7 +199,7 @@ class Repairer:
             remaining[fabric.accounts[kind]] = fabric.capacity[fabric.accounts[kind]]
         members = case.problem.site.members if self.max_moves == 0 else {}
         relaxed = replace(case.problem, site=replace(self.site, remaining=remaining, members=members))
-        return is_site_full(case.problem) or _any_answer(relaxed, effort, None).status == "infeasible"
+        return is_site_full(case.problem) or _any_answer(relaxed, effort.for_part(), None).status == "infeasible"
 
     def _with_bystanders(self, case: RepairCase) -> RepairCase:
         others = self._as_damages(self.bystanders.near(case.problem), case.damages)

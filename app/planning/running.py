@@ -21,6 +21,8 @@ def running_problem(
 ) -> Problem:
     """The placements as they run, with what they hold given back. `workloads` are their new definitions."""
     fabric, demand = site.fabric, Demand(workloads or [old.record.workload for old in olds])
+    if len(olds) == 1 and demand.workloads[0] is olds[0].record.workload and not olds[0].record.unrouted:
+        demand = olds[0].record.demand  # its pairs may be expanded already
     held: Counter[Account] = Counter()
     for old in olds:
         held.update(old.holdings)

@@ -52,7 +52,7 @@ def shrink(
         anywhere = replace(problem, running=filled(problem.demand.size), max_moves=None)
         is_proved = (is_exhaustive and all(result.status == "infeasible" for _, result in tried)) or (
             site.takes_new[now.running].all()
-            and minimise_cost(anywhere, effort.for_any_answer()).status == "infeasible"
+            and minimise_cost(anywhere, effort.for_any_answer().for_part()).status == "infeasible"
         )
         return problem, result if is_proved else replace(result, bound=0)
 

@@ -130,7 +130,7 @@ def _class_of(fix: Fix, by_rack: bool) -> Hashable:
     group = damage.demand.groups[damage.demand.group_of[fix.number]]
     if not damage.is_dead[fix.number]:
         return damage, group.instances, "server", server
-    domains = (damage.site.fabric.domains(by)[server].tobytes() for by in damage.counted_by(fix.number))
+    domains = (damage.site.fabric.domains(by).profile[server] for by in damage.counted_by(fix.number))
     wiring = damage.site.wirings["lan"]
     rack = -1 if wiring.is_cut_off[server] or not by_rack else int(wiring.racks[server])
     return damage, group.instances, rack, *domains
@@ -152,4 +152,4 @@ def _combinations(classes: list[list[Fix]]) -> list[frozenset[Fix]]:
 
 
 def _for_combinations(effort: Effort) -> Effort:
-    return effort.share(0.6).within(_COMBINATIONS_S)
+    return effort.share(0 if effort.steering.finish.is_set() else 0.6).within(_COMBINATIONS_S)

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.model.arrays import UNLIMITED, Bools, Ints
+from app.model.arrays import UNLIMITED, Bools, Ints, filled, joined, numbered, split_by
 from app.model.demand import Demand
 from app.model.fabric import Fabric
-from app.model.layout import Layout, streams
+from app.model.layout import Layout, Routes, Streams, streams
+from app.model.network import Network
 from app.model.wiring import Wiring
 from app.rules.rule import DistanceLimits, Row, Rule, Setting, everywhere
 from app.schemas.application import Component, Workload
@@ -33,18 +34,15 @@ class MaxHops(Rule):
         if not (demand.pairs.max_hops < UNLIMITED).any():
             return
         network, routes = fabric.lan, layout.routes["lan"]
-        wanted = streams(fabric, demand, "lan", layout.servers, layout.devices)
-        order = np.argsort(routes.commodity)
-        ordered = routes.commodity[order]
-        for stream in np.flatnonzero(wanted.max_hops < UNLIMITED):
-            commodity, source, sink, amount, limit = (int(column[stream]) for column in wanted)
-            arcs = routes.arc[order[ordered.searchsorted(commodity) : ordered.searchsorted(commodity, "right")]]
-            if (
-                _has_longer_walk(source, network.tail[arcs], network.head[arcs], limit)
-                if amount
-                else lan.hops_from(source)[sink] > limit
-            ):
-                yield f"traffic from {network.names[source]!r} to {network.names[sink]!r} takes over {limit} hops"
+        wanted = streams(fabric, demand, "lan", layout.servers, layout.devices, routes)
+        limited = Streams(*(column[wanted.max_hops < UNLIMITED] for column in wanted))
+        hops = _longest_walks(network, routes, limited)
+        idle = np.flatnonzero(limited.amount == 0)  # they have no route, so the shortest path counts
+        for from_one in (idle[positions] for positions in split_by(limited.source[idle])):
+            hops[from_one] = lan.hops_from(limited.source[from_one[0]])[limited.sink[from_one]]
+        for stream in np.flatnonzero(hops > limited.max_hops):
+            source, sink = network.names[limited.source[stream]], network.names[limited.sink[stream]]
+            yield f"traffic from {source!r} to {sink!r} takes over {limited.max_hops[stream]} hops"
 
     def uses(self, setting: Setting) -> Iterator[Cause]:
         for workload in setting.demand.workloads:
@@ -68,9 +66,19 @@ class MaxHops(Rule):
                 flow.max_hops = None
 
 
-def _has_longer_walk(source: int, tail: Ints, head: Ints, limit: int) -> bool:
-    arcs = list(zip(tail.tolist(), head.tolist(), strict=True))
-    reached = {source}
-    for _ in range(min(limit, len(arcs)) + 1):
-        reached = {to for start, to in arcs if start in reached}
-    return bool(reached)
+def _longest_walks(network: Network, routes: Routes, limited: Streams) -> Ints:
+    """By stream, the longest walk to its sink in its commodity's flow. Counting stops past the largest limit."""
+    commodity = numbered(np.append(routes.commodity, limited.commodity))[1] * network.size
+    routed, asked = np.split(commodity, [len(routes.arc)])
+    ends = routed + network.tail[routes.arc], routed + network.head[routes.arc], asked + limited.sink
+    places, position = numbered(joined(ends))
+    tails, heads, sinks = np.split(position, [len(routed), 2 * len(routed)])
+    length, is_reached = filled(len(places), 0), np.ones(len(places), np.bool_)
+    for hops in range(1, int(limited.max_hops.max(initial=0)) + 2):
+        is_onward = is_reached[tails]
+        tails, heads = tails[is_onward], heads[is_onward]
+        if not len(heads):
+            break
+        length[heads] = hops
+        is_reached = length == hops
+    return length[sinks]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from app.model.arrays import Bools, Ints, filled, ints, joined
+from app.model.arrays import Bools, Ints, filled, ints
 from app.model.demand import Demand, Group
 from app.model.fabric import Account, Fabric
 from app.model.layout import Layout
@@ -29,7 +29,7 @@ class CountLimit:
     exceptions: Mapping[int, int] = field(default_factory=dict)
 
     def members(self, demand: Demand) -> Ints:
-        return joined(ints(demand.groups[group].instances) for group in self.groups)
+        return ints(instance for group in self.groups for instance in demand.groups[group].instances)
 
     def room(self, domains: Ints) -> Ints:
         room = filled(len(domains), self.limit)
@@ -148,19 +148,37 @@ class Rule(ABC):
 class ComponentRule(Rule):
     """A rule that is the component's field of the same name. Its remedy is to drop the field."""
 
-    def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
-        for group in demand.groups:
-            if getattr(group.component, self.name):
-                servers = layout.servers[group.instances.start : group.instances.stop]
-                for server in servers[~self.allows(fabric, group.component, servers)]:
-                    yield f"{group} cannot run on {fabric.servers[server]!r}"
-
     def uses(self, setting: Setting) -> Iterator[Cause]:
         return (self.blame(group) for group in setting.demand.groups if getattr(group.component, self.name))
 
     def relax(self, workload: Workload, cause: Cause) -> None:
         if component := workload.component(cause.application, cause.component):
             setattr(component, self.name, Component.model_fields[self.name].get_default(call_default_factory=True))
+
+
+class ServerListRule(ComponentRule):
+    """A rule whose field is a list of servers. Thousands of components may each have their own."""
+
+    are_the_only: ClassVar[bool]  # that it may run on; otherwise it may run on all the others
+
+    def named_servers(self, component: Component) -> list[str]:
+        return getattr(component, self.name) or []
+
+    def allows(self, fabric: Fabric, component: Component, servers: Ints) -> Bools:
+        if not (names := self.named_servers(component)):
+            return everywhere(servers)
+        return np.isin(servers, ints(map(fabric.server, names)), invert=not self.are_the_only)
+
+    def rows(self, setting: Setting) -> Iterator[Row]:
+        return iter(())
+
+    def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
+        for group in demand.groups:
+            if names := self.named_servers(group.component):
+                listed = set(names)
+                for server in layout.servers[group.instances.start : group.instances.stop].tolist():
+                    if (fabric.servers[server] in listed) != self.are_the_only:
+                        yield f"{group} cannot run on {fabric.servers[server]!r}"
 
 
 def everywhere(servers: Ints) -> Bools:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, UNLIMITED, Bools, Ints, ints
+from app.model.arrays import NONE, UNLIMITED, Bools, Ints, filled, ints
 from app.model.demand import Demand, Group
 from app.model.fabric import MEMBERS, Account, Fabric
 from app.model.layout import Layout
@@ -43,7 +43,7 @@ class Spread(ComponentRule):
         """A server that is in no domain is not used."""
         allowed = everywhere(servers)
         for spread in component.spread:
-            allowed &= fabric.domains(spread.by)[servers, 0] != NONE
+            allowed &= fabric.domains(spread.by).count(servers) > 0
         return allowed
 
     def rows(self, setting: Setting) -> Iterator[Row]:
@@ -85,12 +85,20 @@ class Spread(ComponentRule):
 
     def faults(self, fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
         """An even spread depends on states, so only its row can check it."""
-        yield from super().faults(fabric, demand, layout, lan)
-        for group in demand.groups:
-            servers = layout.servers[group.instances.start : group.instances.stop]
+        limits: dict[str, dict[int, int]] = defaultdict(dict)
+        for index, group in enumerate(demand.groups):
             for spread in group.component.spread:
-                if spread.max and fabric.count_by_domain(spread.by, servers)[1].max(initial=0) > spread.max:
-                    yield f"{group} breaks its spread by {spread.by}"
+                limits[spread.by][index] = min(spread.max or UNLIMITED, limits[spread.by].get(index, UNLIMITED))
+        for by, limit_of in limits.items():
+            most = filled(len(demand.groups), 0)
+            most[list(limit_of)] = list(limit_of.values())
+            members = np.flatnonzero(most[demand.group_of])
+            groups, servers = demand.group_of[members], layout.servers[members]
+            for position in np.flatnonzero(fabric.domains(by).count(servers) == 0):
+                yield f"{demand.groups[groups[position]]} cannot run on {fabric.servers[servers[position]]!r}"
+            groups, _, counts = fabric.domains(by).totals_by_owner(groups, servers)
+            for index in np.unique(groups[counts > most[groups]]):
+                yield f"{demand.groups[index]} breaks its spread by {by}"
 
     def memberships(self, component: Component) -> list[str]:
         return [json.dumps([self.name, *group, most]) for group, most in _limits_by_group(component).items()]
@@ -110,9 +118,7 @@ def _within_reach(setting: Setting, group: Group, by: str) -> Bools:
     fabric, lan, servers = setting.site.fabric, setting.site.wirings["lan"], setting.suitable_servers(group)
     if lan.usable.all() or len(np.unique(lan.islands[servers])) < 2 or not setting.all_talk(group):
         return np.ones(fabric.server_count, np.bool_)
-    domains = fabric.domains(by)[servers]
-    pairs = np.column_stack((np.repeat(lan.islands[servers], domains.shape[1]), domains.ravel()))
-    widest = np.bincount(np.unique(pairs[pairs[:, 1] != NONE], axis=0)[:, 0]).argmax()
+    widest = np.bincount(fabric.domains(by).totals_by_owner(lan.islands[servers], servers)[0]).argmax()
     is_in_widest: Bools = lan.islands[: fabric.server_count] == widest
     return is_in_widest
 
@@ -124,7 +130,7 @@ def _even_limit(fabric: Fabric, by: str, open_servers: Ints, homes: Ints, replic
     open_domains = fabric.count_by_domain(by, open_servers)[0]
     domains, counts = fabric.count_by_domain(by, homes)
     in_closed = counts[~np.isin(domains, open_domains)]
-    needed = replicas * int((fabric.domains(by)[open_servers] != NONE).sum(axis=1).min())
+    needed = replicas * int(fabric.domains(by).count(open_servers).min())
     return bisect_left(
         range(replicas), needed, key=lambda limit: limit * len(open_domains) + np.minimum(in_closed, limit).sum()
     )

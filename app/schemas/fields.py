@@ -22,6 +22,8 @@ def _text(value: str) -> str:
 
 
 def read_name(value: object) -> str:
+    if type(value) is str and value.isprintable() and value.strip() and len(value) <= limits.NAME_LENGTH:
+        return value  # the usual case first, since a request may hold two million names
     if type(value) in (int, float):  # YAML and spreadsheets leave a name such as 101 unquoted
         value = str(value)
     if not isinstance(value, str):

@@ -41,13 +41,24 @@ def _repeated(applications: list[str | Application]) -> Iterator[Fault]:
 
 
 class Options(Document):
-    time_limit_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] = 10
+    time_limit_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] = Field(
+        10,
+        description="A given limit is used in full, unless the answer is proved sooner. Left out, the solve ends "
+        "when it stops improving, and after 10 s at the latest.",
+    )
+    patience_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] | None = Field(
+        None, description="End when the best answer has not improved for this long."
+    )
     formulation: Formulation = "auto"
     backend: Backend = "auto"
     gap: Annotated[float, Field(ge=0, le=1), NOT_BOOLEAN] = Field(
         0, description="Stop once (cost - bound) / cost is at most this."
     )
     seed: Count = 0
+
+    @property
+    def has_time_limit(self) -> bool:
+        return "time_limit_s" in self.model_fields_set
 
 
 class JobRequest(Document):

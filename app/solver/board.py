@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from app.model.arrays import UNLIMITED, Ints, filled
@@ -11,7 +12,9 @@ from app.model.evaluate import Evaluation, evaluate
 from app.model.layout import Layout
 from app.model.problem import Problem
 from app.solver import contradictions
+from app.solver.bounds import floor
 from app.solver.parameters import ENGINE
+from app.solver.patience import Patience
 from app.solver.routing import lay_out
 from app.solver.signals import CUTOFF, STOP
 
@@ -77,7 +80,13 @@ class Board:
     """The incumbent, the bound and the deadline of one solve. Threads post answers and bounds to it."""
 
     def __init__(
-        self, problem: Problem, deadline: float, gap: float, progress: Progress | None, cutoff: int
+        self,
+        problem: Problem,
+        deadline: float,
+        gap: float,
+        progress: Progress | None,
+        cutoff: int,
+        patience: Patience | None = None,
     ) -> None:
         """Only answers that cost less than `cutoff` are of interest."""
         self.problem, self.deadline, self.gap, self.progress = problem, deadline, gap, progress
@@ -89,6 +98,11 @@ class Board:
         self.signals = filled(2, 0)  # kernels poll these
         self.signals[CUTOFF] = cutoff
         self.ended = threading.Event()
+        self.on_answer: Callable[[Answer], None] | None = None
+        self.should_end: Callable[[Board], bool] | None = None  # asked now and then, by whoever waits
+        self.runs_a_model = False
+        self.patience = patience
+        self._last_gain = self.started, UNLIMITED  # when, and to what cost
         self._claims: list[Claim] = []
         self._least_cost = UNLIMITED  # of any valid answer, even one at or above the cutoff
         self._is_closed = False
@@ -101,6 +115,33 @@ class Board:
     @property
     def seconds_left(self) -> float:
         return 0 if self.ended.is_set() else max(0, self.deadline - time.monotonic())
+
+    @property
+    def patience_left_s(self) -> float:
+        """How long the solve goes on if it gains nothing more."""
+        if not self.patience:
+            return self.seconds_left
+        at = self._last_gain[0]
+        wait_s = self.patience.wait_s(at - self.started, self._movable, self.runs_a_model)
+        return min(self.seconds_left, max(0, at + wait_s - time.monotonic()))
+
+    @cached_property
+    def _movable(self) -> int:
+        return int((~self.problem.pinned).sum())
+
+    def note_gain(self, cost: int) -> None:
+        """A search has an answer of this cost, which it may not have offered yet."""
+        if self.patience and self.patience.counts(self._last_gain[1] - cost, cost - self._floor):
+            self._last_gain = time.monotonic(), cost
+
+    @cached_property
+    def _floor(self) -> int:
+        return floor(self.problem.site.wirings["lan"], self.problem.demand)
+
+    def wait(self) -> None:
+        """Until the solve is settled, its time is up or it should end."""
+        while self.seconds_left and not (self.should_end and self.should_end(self)):
+            self.ended.wait(min(self.seconds_left, ENGINE.watch_every_s))
 
     def end(self) -> None:
         with self._lock:
@@ -133,6 +174,9 @@ class Board:
             is_best = (cost, moves - wins_ties) < (self.cutoff, self.answer.evaluation.moves if self.answer else 0)
             if is_best:
                 self.answer, self.backend, self.signals[CUTOFF] = answer, backend, cost
+                self.note_gain(cost)
+                if self.on_answer:
+                    self.on_answer(answer)
             if is_best or cost < self.bound:
                 self._drop_contradicted()
                 self._announce()

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from app.model.arrays import Ints, grouped, sum_at
+from app.model.arrays import Ints, grouped, numbered, sum_at
 from app.model.demand import Demand
 from app.model.problem import Problem
 from app.model.wiring import Wiring
 from app.solver.candidates import Candidates
-from app.solver.edges import symmetric_edges
 
 
 def cost_step(demand: Demand) -> int:
@@ -34,8 +33,7 @@ def crowding_bound(candidates: Candidates) -> int:
     demand, wiring = candidates.problem.demand, candidates.problem.site.wirings["lan"]
     if not demand.pairs.amount.any():
         return 0
-    edges = symmetric_edges(demand)
-    instance, peer, weight = edges.instance, edges.peer, edges.weight
+    instance, peer, weight = demand.edges.instance, demand.edges.peer, demand.edges.weight
     may_share = ~demand.is_whole[instance] & ~demand.is_whole[peer]
 
     racks = wiring.racks[candidates.servers]
@@ -50,8 +48,9 @@ def crowding_bound(candidates: Candidates) -> int:
 
 
 def _heaviest(instance: Ints, weight: Ints, count: int) -> int:
-    """The sum, over the instances, of each one's `count` largest weights."""
-    by_weight = np.argsort(-weight)
-    start, order = grouped(instance[by_weight], 0)
-    rank = np.arange(len(order)) - start[instance[by_weight][order]]
-    return int(weight[by_weight][order][rank < count].sum())
+    """The sum, over the instances, of each one's `count` largest weights. They come sorted by instance."""
+    start, weights = grouped(instance, 0)[0], numbered(-weight)
+    if np.diff(start).max(initial=0) <= count:
+        return int(weight.sum())
+    in_order = np.sort(instance * len(weights[0]) + weights[1]) % len(weights[0])
+    return int(-weights[0][in_order][np.arange(len(instance)) - start[instance] < count].sum())

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, filled, label_rows
-from app.model.demand import Group
+from app.model.arrays import NONE, Bools, Ints, expanded, filled, is_among, label_rows, numbered, split_by
 from app.model.fabric import NETWORKS
+from app.model.filters import Filters
 from app.model.problem import Problem
-from app.model.suitability import admits
+from app.model.suitability import admits, suits
+from app.solver.parameters import ENGINE
 from app.solver.storage import DeviceLinks
 
 
@@ -23,6 +24,9 @@ class Candidates:
     allowed: Bools  # by kind and candidate; an instance may also stay at home
     pinned: Bools  # by instance
     heeds_links: bool  # whether servers whose own links are too narrow are left out
+    # With a list of servers for each of thousands of components, `allowed` leaves the lists out. It then only
+    # relaxes the problem, so bounds still hold, and local search reads the lists from `Arena.listed`.
+    has_lists_apart: bool = False
 
     @classmethod
     def of(cls, problem: Problem, heeds_links: bool = True) -> "Candidates":
@@ -32,32 +36,13 @@ class Candidates:
         is_open[problem.home[pinned & demand.is_whole]] = False
         open_servers = np.flatnonzero(is_open)
 
-        kind = filled(demand.size, 0)  # kind 0 is pinned, and may go nowhere
-        rows = {bytes(len(open_servers)): 0}
-        kind_by_need: dict[object, int] = {}
-        ranks = _bandwidth_ranks(problem)
-        for group, members in demand.cohorts:
-            if not pinned[members].all():
-                need = _need(problem, group, first := int(members[0]), ranks)
-                if need not in kind_by_need:
-                    fits = problem.could_host(group, open_servers, heeds_links, first)
-                    fits &= admits(problem.fabric, group.component, open_servers)
-                    kind_by_need[need] = rows.setdefault(fits.tobytes(), len(rows))
-                kind[members] = np.where(pinned[members], 0, kind_by_need[need])
-
-        allowed = np.zeros((len(rows), len(is_open)), np.bool_)
-        for row, index in rows.items():
-            allowed[index, open_servers] = np.frombuffer(row, np.bool_)
-        is_candidate = allowed.max(axis=0)
+        kind, rows, has_lists_apart = _kinds(problem, open_servers, heeds_links)
+        is_candidate = np.zeros(len(is_open), np.bool_)
+        is_candidate[open_servers] = rows.max(axis=0)
         is_candidate[problem.home[problem.home != NONE]] = True
-        return cls(
-            problem,
-            np.flatnonzero(is_candidate),
-            kind,
-            np.ascontiguousarray(allowed[:, is_candidate]),
-            pinned,
-            heeds_links,
-        )
+        allowed = np.zeros((len(rows), is_candidate.sum()), np.bool_)
+        allowed[:, is_open[is_candidate]] = rows[:, is_candidate[open_servers]]
+        return cls(problem, np.flatnonzero(is_candidate), kind, allowed, pinned, heeds_links, has_lists_apart)
 
     def among(self, positions: Ints) -> "Candidates":
         """Some of the candidates, in the given order. They must include every home."""
@@ -119,24 +104,66 @@ class Candidates:
             columns.append(DeviceLinks.of(site).cabling[self.servers])
         # A server that is a domain by itself differs from another only in its room.
         for by in {row.by for row in problem.count_limits} - {"server"}:
-            columns += [*problem.fabric.domains(by)[self.servers].T]
+            columns.append(problem.fabric.domains(by).profile[self.servers])
         columns += [
             row.room(self.servers) for row in problem.count_limits if row.by == "server" and row.exceptions
         ]
         return label_rows(columns, len(self.servers))
 
 
-def _bandwidth_ranks(problem: Problem) -> Ints:
-    """By instance, labels that are equal where the loads rule out the same servers."""
+def _kinds(problem: Problem, servers: Ints, heeds_links: bool) -> tuple[Ints, Bools, bool]:
+    """By instance its kind, by kind the servers that it may go to, and whether lists of servers are left out."""
+    filters, movable = problem.filters, np.flatnonzero(~problem.pinned)
+    kind = filled(problem.demand.size, 0)  # kind 0 is pinned, and may go nowhere
+    rows = {bytes(len(servers)): 0}
+    needs = _need_labels(problem)
+    with_lists = label_rows([needs, filters.list_of], len(needs))
+    has_lists_apart = (
+        bool(filters.list_of.any()) and (with_lists.max() + 1) * len(servers) > ENGINE.most_filter_cells
+    )
+    for selector, instances in filters.selectors:
+        if not len(instances := instances[~problem.pinned[instances]]):
+            continue
+        selected = suits(problem.fabric, selector, servers) & admits(problem.fabric, selector, servers)
+        for alike in (instances[positions] for positions in split_by(needs[instances])):
+            fits = selected & problem.could_carry(int(alike[0]), servers, heeds_links)
+            for members in [alike] if has_lists_apart else (alike[p] for p in split_by(filters.list_of[alike])):
+                is_listed = filters.list_of[members[0]] and not has_lists_apart
+                row = fits & filters.pass_lists(members[:1], servers) if is_listed else fits
+                kind[members] = rows.setdefault(row.tobytes(), len(rows))
+    allowed = np.frombuffer(b"".join(rows), np.bool_).reshape(len(rows), len(servers))
+    if has_lists_apart:
+        kind[movable[_are_shut_out(filters, movable, kind[movable], allowed, servers)]] = 0
+    return kind, allowed, has_lists_apart
+
+
+def _are_shut_out(filters: Filters, instances: Ints, kind: Ints, allowed: Bools, servers: Ints) -> Bools:
+    """Whether each instance's list leaves none of the servers that its kind may go to."""
+    lists, listed = (column[is_among(filters.listed[1], servers)] for column in filters.listed)
+    keys, key_of = numbered(filters.list_of[instances] * len(allowed) + kind)
+    own_list, own_kind = np.divmod(keys, len(allowed))
+    first = lists.searchsorted(own_list)
+    key, offset = expanded(lists.searchsorted(own_list, "right") - first)
+    hits = np.bincount(key, allowed[own_kind[key], servers.searchsorted(listed[first[key] + offset])], len(keys))
+    is_shut_out: Bools = hits == np.where(filters.is_only[own_list], 0, allowed.sum(axis=1)[own_kind])
+    return is_shut_out[key_of]
+
+
+def _need_labels(problem: Problem) -> Ints:
+    """By instance, labels that are equal where selectors, amounts and devices rule out the same servers."""
+    site, demand = problem.site, problem.demand
+    wanted = [*demand.needs.T]
+    offered = [site.left("server"), *map(site.resource_left, demand.resources)]
+    for network in NETWORKS:
+        if any(map(np.any, demand.server_load[network])):
+            wanted += demand.server_load[network]
+            offered += site.server_bandwidth[network]
     ranks = [
-        np.unique(capacity[capacity < load.max()]).searchsorted(load)
-        for network in NETWORKS
-        if any(map(np.any, loads := problem.demand.server_load[network]))
-        for load, capacity in zip(loads, problem.site.server_bandwidth[network], strict=True)
+        np.unique(room[room < need.max()]).searchsorted(need)
+        for need, room in zip(wanted, offered, strict=True)
+        if demand.size and need.min() < need.max()
     ]
-    return label_rows(ranks, problem.demand.size)
-
-
-def _need(problem: Problem, group: Group, instance: int, bandwidth_ranks: Ints) -> object:
-    asked = group.component.model_dump_json(exclude={"name", "replicas"})
-    return asked, bandwidth_ranks[instance], *problem.devices_used(instance)
+    devices, numbers = filled(demand.size), dict[tuple[int, ...], int]()
+    for instance in np.unique(demand.accesses.instance).tolist():
+        devices[instance] = numbers.setdefault(tuple(problem.devices_used(instance)), len(numbers))
+    return label_rows([problem.filters.selector_of, *ranks, devices], demand.size)

@@ -4,70 +4,35 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 
 from app.model.arrays import UNLIMITED
 from app.model.problem import Problem
-from app.schemas.requests import Formulation, Options
-from app.solver.board import Assignment, Board, Progress, Result
+from app.schemas.requests import Formulation
+from app.solver.board import Assignment, Board, Result
 from app.solver.bounds import crowding_bound, floor
 from app.solver.branch_and_bound.prover import Prover, is_within_reach
 from app.solver.candidates import Candidates
 from app.solver.checks import obstacles
+from app.solver.effort import Effort as Effort
 from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
 from app.solver.local_search.searcher import Searcher
-from app.solver.parameters import ENGINE, TIES
+from app.solver.multilevel.partitioner import Partitioner
+from app.solver.parameters import ENGINE, PARTITION, TIERS, TIES
 from app.solver.search.arena import Setup
 from app.solver.search.sparing import plainer_than
 from app.solver.storage import is_core_edge
+from app.solver.tiers import prove_tiers
 
 THREAD_NAME = "rackfit-solver"
-
-
-@dataclass(frozen=True)
-class Effort:
-    """What a solve may spend: the user's options, a deadline, and whom to tell of progress."""
-
-    options: Options
-    deadline: float  # on the monotonic clock
-    progress: Progress | None = None
-
-    @property
-    def seconds_left(self) -> float:
-        return max(0, self.deadline - time.monotonic())
-
-    @property
-    def backend(self) -> backends.BackendName:
-        return self.backend_for(self.options.formulation)
-
-    def backend_for(self, formulation: str) -> backends.BackendName:
-        """SCIP handles split flows better, and CP-SAT everything else."""
-        if self.options.backend != "auto":
-            return self.options.backend
-        return "scip" if formulation == "mcfm" else "cp_sat"
-
-    @property
-    def overtime(self) -> float:
-        """The deadline for explaining a solve that used all its time."""
-        return self.deadline + ENGINE.overtime_share * self.options.time_limit_s + ENGINE.overtime_s
-
-    def share(self, part: float, least_s: float = 0) -> "Effort":
-        return self.within(max(part * self.seconds_left, least_s))
-
-    def within(self, seconds: float) -> "Effort":
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
-
-    def for_any_answer(self) -> "Effort":
-        return Effort(self.options.model_copy(update={"gap": 1}), self.deadline)
 
 
 def minimise_cost(
     problem: Problem, effort: Effort, start: Assignment | None = None, cutoff: int = UNLIMITED
 ) -> Result:
     candidates = Candidates.of(problem)
-    board = Board(problem, effort.deadline, effort.options.gap, effort.progress, cutoff)
+    board = effort.board_for(problem, cutoff)
     if obstacles(candidates):
         refused = Result(None, UNLIMITED, "checks")
         answer = None if start is None else board.check(start)
@@ -75,8 +40,7 @@ def minimise_cost(
     if effort.options.formulation == "auto" and problem.demand.size:
         return _auto(candidates, board, effort, start)
     board.prove(floor(problem.site.wirings["lan"], problem.demand))
-    if start is not None:
-        board.offer(start)
+    _offer_known(board, effort, start)
     name = "mcfm" if effort.options.formulation == "auto" else effort.options.formulation
     _run_threads(
         board, [lambda: _run_model(name, candidates, board, effort, share=1, build_s=effort.seconds_left)]
@@ -84,19 +48,47 @@ def minimise_cost(
     return board.result()
 
 
+def _offer_known(board: Board, effort: Effort, start: Assignment | None) -> list[Assignment]:
+    """The start, and then those of the job's earlier answers that are to this problem."""
+    demand = board.problem.demand
+    hints = [
+        h for h in effort.steering.hints if (len(h.servers), len(h.devices)) == (demand.size, len(demand.files))
+    ]
+    known = ([] if start is None else [start]) + hints * effort.is_for_job
+    for assignment in known:
+        board.offer(assignment)
+    return known
+
+
 def _auto(candidates: Candidates, board: Board, effort: Effort, start: Assignment | None) -> Result:
     board.prove(crowding_bound(candidates))
-    if start is not None:
-        board.offer(start)
+    hints = _offer_known(board, effort, start)
     setup = Setup.of(candidates)
     searcher = Searcher(setup, board, 2 * effort.options.seed)
-    searcher.begin(start)
-    if board.seconds_left:
+    searcher.begin(hints[0] if hints else None)
+    if board.seconds_left and len(candidates.movable) < PARTITION.least_instances:
         _run_threads(board, [searcher.run, lambda: _prove(candidates, setup, board, effort)])
+    elif board.seconds_left:
+        _partition(candidates, setup, searcher, effort)
     if board.answer and effort.options.gap < 1:
         _tighten(setup, board, board.answer.assignment)
         _spare_scarce_servers(setup, board)
     return board.result()
+
+
+def _partition(candidates: Candidates, setup: Setup, searcher: Searcher, effort: Effort) -> None:
+    board, seed = searcher.board, 2 * effort.options.seed
+    partitioner = Partitioner(setup, board, searcher, seed)
+
+    def second() -> None:
+        if len(candidates.movable) <= PARTITION.most_beside_restarts:
+            _prove(candidates, setup, board, effort, learns=True)
+        else:
+            _bound_tiers(candidates, board)
+            partitioner.follow()
+
+    _run_threads(board, [partitioner.lead, second])
+    partitioner.offer()
 
 
 def _tighten(setup: Setup, board: Board, assignment: Assignment) -> None:
@@ -107,7 +99,7 @@ def _tighten(setup: Setup, board: Board, assignment: Assignment) -> None:
 def _spare_scarce_servers(setup: Setup, board: Board) -> None:
     """Seek an answer that is as cheap without the scarcest servers that each kind of instance took."""
     seconds = max(TIES.least_sparing_s, TIES.sparing_share * (time.monotonic() - board.started))
-    deadline = time.monotonic() + seconds
+    deadline = min(time.monotonic() + seconds, max(board.deadline, time.monotonic()) + TIES.longest_overtime_s)
     for _ in range(TIES.sparing_rounds):
         assert board.answer
         incumbent = board.answer
@@ -135,13 +127,16 @@ def _branch_and_bound(setup: Setup, board: Board) -> None:
     Prover(setup, board).run(share=1)
 
 
-def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -> None:
+def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort, learns: bool = False) -> None:
     """The second thread: branch and bound, then OR-Tools for what that relaxes, then more search."""
+    _bound_tiers(candidates, board)
     searcher = Searcher(setup, board, 2 * effort.options.seed + 1)
     is_exhausted = False
     if is_within_reach(setup):
         prover = Prover(setup, board)
-        is_exhausted = prover.run(share=ENGINE.branch_and_bound_share)
+        # A solve that ends when it stops improving needs this thread to search, where a proof is out of reach.
+        is_hopeless = board.patience and board.answer and len(candidates.movable) >= PARTITION.least_instances
+        is_exhausted = prover.run(ENGINE.hopeless_proof_share if is_hopeless else ENGINE.branch_and_bound_share)
         if prover.rejected and board.seconds_left:
             searcher.repair(prover.rejected)
 
@@ -149,7 +144,16 @@ def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -
     is_promising = is_exhausted or not board.answer
     if is_promising or effort.options.backend != "auto" or _is_small(candidates):
         share = ENGINE.promising_model_share if is_promising else ENGINE.doubtful_model_share
-        _run_model("lin1", candidates, board, effort, share, ENGINE.most_build_s, is_reduced=True)
+        _run_model(
+            "lin1",
+            candidates,
+            board,
+            effort,
+            share,
+            ENGINE.most_build_s,
+            is_reduced=True,
+            is_promising=is_promising,
+        )
     if is_promising or _is_small(candidates):
         if not wirings["lan"].is_tree:
             _run_model(
@@ -163,7 +167,14 @@ def _prove(candidates: Candidates, setup: Setup, board: Board, effort: Effort) -
             )
         elif len(board.problem.demand.accesses.file) and not is_core_edge(wirings["san"]):
             _run_model("lin1", candidates, board, effort, ENGINE.exact_model_share, ENGINE.most_build_s)
-    searcher.run(is_first=False)
+    searcher.run(is_first=False, learns=learns)
+
+
+def _bound_tiers(candidates: Candidates, board: Board) -> None:
+    # With most instances pinned, a bound that lets them all move is of no use.
+    if len(candidates.movable) >= max(TIERS.least_instances, candidates.problem.demand.size / 2):
+        seconds = min(TIERS.time_share * board.seconds_left, TIERS.longest_s)
+        prove_tiers(candidates, board, time.monotonic() + seconds)
 
 
 def _is_small(candidates: Candidates) -> bool:
@@ -179,13 +190,16 @@ def _run_model(
     build_s: float,
     is_reduced: bool = False,
     backend: backends.BackendName | None = None,
+    is_promising: bool = True,
 ) -> None:
     seconds, now = share * board.seconds_left, time.monotonic()
     if seconds:
         with contextlib.suppress(TooLargeError):
             model = LinearModel(now + min(ENGINE.build_share * seconds, build_s), board.ended)
             choice = formulate(name, candidates, model, is_reduced)
+            board.runs_a_model = is_promising
             backends.run(backend or effort.backend, choice, board, now + seconds, effort.options.seed)
+            board.runs_a_model = False
 
 
 def _run_threads(board: Board, tasks: list[Callable[[], None]]) -> None:
@@ -206,7 +220,7 @@ def _run_threads(board: Board, tasks: list[Callable[[], None]]) -> None:
     for thread in threads:
         thread.start()
     try:
-        board.ended.wait(board.seconds_left)
+        board.wait()
     finally:
         board.end()
     patience = time.monotonic() + ENGINE.join_grace_s

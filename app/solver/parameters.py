@@ -30,14 +30,21 @@ class EngineParameters(Parameters):
     """How a solve divides its time. A stage's share is of the time left when it starts."""
 
     branch_and_bound_share: Share = 0.4
+    hopeless_proof_share: Share = (
+        0.015  # the same for many instances, in a solve that ends when it stops improving
+    )
     promising_model_share: Share = 0.7  # reduced RAP-LINI, if branch and bound finished or there is no answer
     doubtful_model_share: Share = 0.3  # the same model otherwise
     exact_model_share: Share = 0.8  # the model that relaxes nothing
     build_share: Share = 0.5  # of a model's time: loading it takes about as long as writing it
     most_build_s: Positive = 2.0  # in `auto`, a model that takes longer to write is too large to help
     small_model: Count = 100  # movable instances times candidates, up to which a model is always tried
+    most_filter_cells: Count = 2_000_000  # kinds times servers, beyond which lists of servers are kept apart
+    most_count_cells: Count = 500_000  # count limits times domains, beyond which small ones count their members
+    most_counted_members: Count = 256  # a count limit with more always has a table
     overtime_share: Share = 0.05  # of the time limit, for explaining a solve that used it all
     overtime_s: Positive = 0.05  # added to that
+    watch_every_s: Positive = 0.02  # between looks at whether to end early
     join_grace_s: Positive = 0.15  # how long to wait for threads after the end
     routing_grace_s: Positive = 0.1  # how long after the deadline an answer may still be routed
 
@@ -78,6 +85,7 @@ class TieParameters(Parameters):
     sparing_rounds: Count = 3  # searches for an answer on plainer servers than the last
     least_sparing_s: Positive = 0.02  # for each of them
     sparing_share: Share = 0.03  # or this much of the time that the solve took
+    longest_overtime_s: Positive = 0.1  # but no more than this past the time limit
     stranding_weight: Positive = (
         1.0  # of what a choice of shared server strands, against 1 for what it leaves free
     )
@@ -89,21 +97,24 @@ class TieParameters(Parameters):
 class RestartParameters(Parameters):
     """Where each run of annealing starts, and how long it is. Heat scales the first temperature."""
 
-    first_steps_each: Count = 100  # the shortest run, in steps for each instance
+    first_steps_each: Count = 200  # the shortest run, in steps for each instance
     most_steps_each: Count = 10  # the longest adds this times the count squared: many short runs beat a long one
     shared_steps: Count = 10  # multiplies the longest where servers are shared
-    elite_run_divisor: Positive = 5  # a run from the elite takes the time so far over this
-    fresh_run_divisor: Positive = 30  # and one from a new construction, over this
+    elite_run_divisor: Positive = 10  # a run from the elite takes the time so far over this
+    fresh_run_divisor: Positive = 15  # and one from a new construction, over this
     elite_size: Count = 8  # how many of the best outcomes are kept
     least_elite_size: Count = 4  # with fewer, every start is a new construction
     early_exploration: Share = (
         0.6  # the probability of a new construction, early or once runs are at their longest
     )
-    late_exploration: Share = 0.1  # the same otherwise
+    late_exploration: Share = 0.3  # the same otherwise
     early_ratio: Positive = 2  # it is early while the time left exceeds this times the time so far
     seeds_in_order: Count = 30  # the best seed racks are taken in turn, and then at random
     skew: Count = 2  # of random seed racks and elite outcomes
-    least_reheat: Share = 0.3  # a run from the elite has a random heat from this to 1
+    most_heat: Positive = 3.0  # a run from a construction has a random heat from 1 to this
+    least_reheat: Positive = 0.2  # and one from the elite, within this range on a log scale
+    most_reheat: Positive = 1.5
+    elite_per_rack: Count = 2  # outcomes that have the same fullest rack
     repair_heat: Share = 0.1  # for mending a leaf of branch and bound
     least_silent_share: Share = (
         0.1  # if so many instances of a large request have no traffic, they are placed last
@@ -117,7 +128,7 @@ class CoolingParameters(Parameters):
 
     hot: Positive = 0.6  # the first temperature, times mean edge weight and the root of the mean degree
     shared_heat: Positive = 3  # multiplies it: packing servers as well as racks makes for higher barriers
-    cold: Positive = 0.5  # the last temperature, times a light edge's weight
+    cold: Positive = 1.0  # the last temperature, times a light edge's weight
     light_quantile: Share = 0.25  # which edge counts as light
     least_range: Positive = 10  # the least ratio of hot to cold
     silent_hot_divisor: Positive = 2  # without traffic, the first temperature is the unit penalty over this
@@ -192,6 +203,134 @@ class ProposalParameters(Parameters):
     refuse_smaller: Share = 0.9  # a smaller, empty target leaves no room to grow, so it is seldom tried
 
 
+@dataclass(frozen=True)
+class BisectionParameters(Parameters):
+    """Splitting the traffic graph along the fabric."""
+
+    least_coarsened: Count = 24  # instances; fewer are split by growing one side, without METIS
+    most_grown: Count = 500  # instances, up to which a bias is also met by growing a side
+    least_metis_share: Share = 0.02  # a smaller side is grown too
+    tries_exponent: Positive = 0.4  # a part gets the tries of the whole, times its share to this power
+    enough_repeats: Count = 4  # tries end once so many have equalled the best
+    least_gap: Positive = 2.0  # the ratio of weights at which the heavier edges bind groups
+    gaps: Count = 3  # how many such gaps are tried, from the heaviest
+    most_left: Share = 0.7  # of the vertices; a contraction that leaves more is of no use
+    contraction_saving: Count = 4  # with a contraction, the graph itself gets so many times fewer tries
+    passes: Count = 8  # of refinement
+    least_patience: Count = 20  # a pass ends after so many moves without gain
+    patience_share: Share = 0.03  # and this share of the instances
+    kinds: Count = 8  # the commonest kinds of instance, whose servers are counted on each side
+    rule_weight: Positive = 2.0  # of an instance too many for a rule, against 1 for a resource
+    barring_weight: Positive = 100.0  # in unit penalties, for a side with no server that suits an instance
+    least_size: Positive = 1e-3  # of an instance, against 1 for a typical one
+    packing_margin: Share = 0.06  # the room that unlike instances get beyond their sum
+    slack_kept: Share = 0.5  # of what is spare, the share that a split leaves for later splits
+    mixed_sizes: Share = 0.5  # the probability that unequal children are dealt at random, rather than by size
+    racks_sampled: Count = 64  # for judging a split of a mesh
+    pivots: Count = 4  # the most central racks, whose neighbours each give a plane
+    pivot_neighbours: Count = 8
+    planes_kept: Count = 48  # earlier planes, which win ties
+    link_load_quantile: Share = 0.8  # which cluster's load for its size is expected of all
+
+
+@dataclass(frozen=True)
+class BoundaryParameters(Parameters):
+    """Annealing of a partition's boundaries."""
+
+    wander_every: Count = 32  # in one sweep of so many, an instance is offered a bin where it may have no peer
+    go_home: Share = 0.7  # for a wanderer that is away
+    wander_far: Share = 0.5  # beyond its rack
+    most_relief: Positive = 4.0  # in unit penalties: what one move is assumed to mend at most
+    most_price_steps: Positive = 2.0  # in one sweep
+    # The first run's `Heat`. Each later run varies that of the last which gained.
+    first_temperature: Positive = 0.7
+    stiffness: Positive = 0.6
+    price_step: Positive = 0.02
+    narrow_spread: Positive = 1.4  # the largest factor by which it varies
+    wide_spread: Positive = 4.0  # the same when exploring
+    exploration: Share = 0.4
+    last_temperature: Positive = 0.13
+    stages: Count = 100
+    squeeze_from: Share = 0.75  # of a run: from here on, overflows and broken rules cost ever more
+    stiffening: Positive = 8.0  # by how much, up to the planned end
+    price_quickening: Positive = 30.0  # and past it, by how much prices move faster in as long again
+    longest_run: Positive = 1.4  # times the planned length, if overflows are left
+    move_price_fall: Positive = 0.95  # after a stage that ends within the budget of moves
+
+
+@dataclass(frozen=True)
+class PartitionParameters(Parameters):
+    """How the partitioner divides its time. A run's share is of the time that the solve has taken so far."""
+
+    least_instances: Count = 60  # movable ones; fewer are left to local search
+    most_beside_restarts: Count = (
+        400  # up to so many, the second thread proves and restarts as for a small request
+    )
+    shortest_run_s: Positive = 0.05
+    start_share: Share = 0.1
+    careful_start_share: Share = 0.2  # of the time left, for the second and third start
+    longest_careful_start_s: Positive = 1.0
+    settle_share: Share = 0.05
+    repartition_share: Share = 0.1
+    anneal_share: Share = 0.4
+    polish_share: Share = 0.25  # annealing on servers, which can swap sets, try other racks and move files
+    first_polish_heat: Share = 0.5
+    most_restarted: Count = 1500  # instances, up to which local search also starts from its own constructions
+    base_share: Share = 0.12  # of the time, for a way that gains nothing, against 1 for all that gain
+    restart_base_share: Positive = 2.0  # the same for local search's restarts, which gain late
+    small_gain: Share = (
+        0.005  # of the cost above the bound, in as long as the solve has taken: it earns half a share
+    )
+    memory: Share = 0.4  # gains fade over this share of the time so far
+    offer_pause: Positive = 8.0  # times as long as the last offer took to check
+    tries_in_first_start: Count = 3  # a start of one try takes about as long as so many in a longer one
+    most_tries: Count = 40  # for each bisection of a fresh start
+    seeds: Count = 8  # the best racks to start from
+    keeping_clusters: Share = (
+        0.6  # the probability that a later start fills the fewest clusters, not the roomiest racks
+    )
+    hopeless_ratio: Positive = (
+        1.3  # if a start costs so much more above the bound than the best, the next is not careful
+    )
+    promising_ratio: Positive = 1.08  # and if so much more, it is not annealed
+    least_free_share: Share = 0.3  # if fewer of the running instances may move, no start ignores homes
+    tie_move_price: Positive = 1.0  # where no budget binds
+    least_link_exponent: Share = 0.66  # see `usable_shares`
+    link_caution: Share = 0.95  # how much less each start that overloads a link makes the next one use
+    most_growth_work: Count = 200_000_000  # bins times edges, beyond which no embedding is grown on a mesh
+    most_neighbours: Count = 12  # units that are partitioned again together, besides the first
+    most_neighbour_tries: Count = 4
+    unit_skew: Count = 2  # toward bins rather than racks or pods
+    unlinked_neighbour: Share = 0.1  # the probability that a unit joins without traffic to the others
+
+
+@dataclass(frozen=True)
+class TierParameters(Parameters):
+    """The bound that counts replicas in each part of the fabric."""
+
+    most_tiers: Count = 16
+    least_replicas: Count = 2  # on average; with fewer, branch and bound does better
+    least_instances: Count = 16  # likewise
+    most_levels: Count = 6  # of distance
+    most_fillings: Count = 400_000  # of one part
+    most_work: Count = 30_000_000  # the parts' room times the instances
+    precision: Share = 0.002  # of the traffic between parts: prices are not improved beyond it
+    time_share: Share = 0.3
+    longest_s: Positive = 2.0
+
+
+@dataclass(frozen=True)
+class PatienceParameters(Parameters):
+    """When a solve that was given no time limit has stopped improving."""
+
+    least_gain: Share = 0.01  # of the cost above the floor; smaller gains count once they add up to this
+    shortest_s: Positive = 1.0  # the wait after the last gain
+    quick_instances: Count = 150  # beyond so many that may move, the wait grows
+    size_exponent: Positive = 0.25  # with their number to this power
+    elapsed_share: Positive = 0.5  # and it is at least this much of the time up to that gain
+    model_factor: Positive = 3.0
+
+
 ENGINE = EngineParameters()
 PROVER = ProverParameters()
 CONSTRUCTION = ConstructionParameters()
@@ -200,3 +339,8 @@ RESTARTS = RestartParameters()
 COOLING = CoolingParameters()
 PENALTIES = PenaltyParameters()
 PROPOSALS = ProposalParameters()
+BISECTION = BisectionParameters()
+BOUNDARY = BoundaryParameters()
+PARTITION = PartitionParameters()
+TIERS = TierParameters()
+PATIENCE = PatienceParameters()

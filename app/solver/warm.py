@@ -2,7 +2,9 @@
 
 import math
 
-from app.model.arrays import UNLIMITED
+import numpy as np
+
+from app.model.arrays import UNLIMITED, filled
 from app.model.compiling import compile_fabric
 from app.model.demand import Demand
 from app.model.problem import Problem
@@ -13,14 +15,19 @@ from app.solver.board import Board
 from app.solver.branch_and_bound.prover import Prover
 from app.solver.candidates import Candidates
 from app.solver.local_search.searcher import Searcher
+from app.solver.multilevel.bins import Bins
+from app.solver.multilevel.capacities import Capacities
+from app.solver.multilevel.partition import Heat, Partition
 from app.solver.search.arena import Setup
+from app.solver.tiers.fillings import Tiers
+from app.solver.tiers.prices import most_kept_inside
 
 
 def warm_up() -> None:
-    links = [{"from": server, "to": "switch", "mbps": 1} for server in "ab"]
+    links = [{"from": one, "to": other, "mbps": 1} for one, other in ("ax", "by", "xy")]
     servers = [{"name": server} for server in "ab"]
     topology = Topology.parse(
-        {"name": "warm", "switches": [{"name": "switch"}], "servers": servers, "links": links}
+        {"name": "warm", "switches": [{"name": "x"}, {"name": "y"}], "servers": servers, "links": links}
     )
     traffic = [{"from": "c", "to": "c", "mbps": 1}]
     application = {"name": "warm", "components": [{"name": "c", "replicas": 2}], "traffic": traffic}
@@ -34,4 +41,13 @@ def warm_up() -> None:
     assert board.answer
     searcher.repair(board.answer.assignment)
     searcher.tightened(board.answer.assignment)
+    partition = Partition(
+        bins := Bins(setup), Capacities(bins), Board(problem, math.inf, 0, None, UNLIMITED), seed=0
+    )
+    partition.start_afresh(0, "halves", tries=1, keeps_homes=False)
+    partition.grow_afresh()
+    partition.anneal(1e-3, Heat(1, 1, 1))
+    searcher.complete(bins.servers_for(partition.outcome().bins), board.answer.layout.devices)
+    tiers = Tiers(filled(1, 0), filled(1, 3), np.ones((1, 1), np.int64), traffic=3)
+    most_kept_inside(tiers, filled(2, 2), tiers.replicas, math.inf, partition.board)
     Prover(setup, board).run(share=1)

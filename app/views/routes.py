@@ -27,17 +27,18 @@ class _Wanted(NamedTuple):
 
 def flows(record: Record, first: int, count: int) -> list[Flow]:
     """Flows draw on their commodity in order, so an earlier page is worked out again and skipped."""
-    supports: dict[object, Support] = defaultdict(lambda: defaultdict(Counter))
-    for network, rows in record.routes.items():
-        for sender, only_sink, tail, head, amount in rows:
-            supports[network, sender, only_sink][head][tail] += amount
     nodes = record.servers + record.devices
     page = list(islice(_wanted(record), first + count))
     senders = {nodes[wanted.source] for wanted in page[first:]}
+    supports: dict[object, Support] = defaultdict(lambda: defaultdict(Counter))
+    for network, table in record.route_tables.items():
+        for sender, only_sink, tail, head, amount in table.rows(senders):
+            supports[network, sender, only_sink][head][tail] += amount
     found = []
     for index, (network, source, target, amount, is_limited) in enumerate(page):
         if nodes[source] in senders:
-            support = supports[network, nodes[source], nodes[target] if is_limited else None]
+            own = network, nodes[source], nodes[target]
+            support = supports[own if is_limited and own in supports else (network, nodes[source], None)]
             paths = _draw(support, nodes[source], nodes[target], amount)
             if index >= first:
                 shares = [Path(nodes=list(path), mbps=from_units(share)) for path, share in paths.items()]

@@ -55,12 +55,20 @@ def _enter(arena: Arena, state: State, stack: SearchStack, item: int, bin: int) 
         start = home if record.first <= home < record.last else record.first
         chain = state.work[2]
         length = augmenting_path(
-            arena.instances, arena.allowed, stack.matching, state.work, instance, record.first, record.last, start
+            arena.instances,
+            arena.allowed,
+            arena.listed,
+            stack.matching,
+            state.work,
+            instance,
+            record.first,
+            record.last,
+            start,
         )
         for index in range(length):
             stack.matching[chain[index]] = stack.matching[chain[index + 1]] if index + 1 < length else instance
         return length > 0
-    if not may_take(arena.instances, arena.allowed, instance, record.first):
+    if not may_take(arena, instance, record.first):
         return False
     put(arena, state, instance, record.first)
     if state.totals[0].prunable_broken:

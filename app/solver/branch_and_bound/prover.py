@@ -20,8 +20,13 @@ def is_within_reach(setup: Setup) -> bool:
     """Whether branch and bound can prove anything of the problem."""
     # The kernel's sums must hold even if all traffic is between racks that cannot reach each other.
     # Any one workload passes, but several together may not.
-    dearest = sum(setup.candidates.problem.demand.pairs.amount.tolist()) * UNREACHABLE
-    return setup.is_whole_fabric and len(setup.arena.movable) <= PROVER.most_items and dearest < 2 * UNLIMITED
+    dearest = int(setup.candidates.problem.demand.pairs.amount.sum()) * UNREACHABLE
+    return (
+        len(setup.arena.movable) <= PROVER.most_items
+        and setup.is_whole_fabric
+        and not setup.candidates.has_lists_apart  # symmetry would not see them
+        and dearest < 2 * UNLIMITED
+    )
 
 
 def _with_moves_by_bin(setup: Setup) -> Arena:

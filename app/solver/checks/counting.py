@@ -1,12 +1,13 @@
 """Demands that outnumber what suits them."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from app.model.arrays import NONE, Bools, Ints, connected, filled, joined, label_rows, sum_by
+from app.model.arrays import NONE, Bools, Ints, connected, filled, joined, label_rows, numbered, sum_by
 from app.model.demand import Group
 from app.model.fabric import Account
 from app.model.problem import Problem
@@ -165,14 +166,25 @@ def too_little_room(candidates: Candidates) -> Iterator[Cause]:
 def too_few_domains(candidates: Candidates) -> Iterator[Cause]:
     """Count limits that leave too little room. A component is blamed once."""
     problem, blamed = candidates.problem, set[int]()
+
+    @cache
+    def open_domains(kind: int, by: str) -> int:
+        return len(numbered(problem.fabric.domains(by).first(candidates.servers[candidates.allowed[kind]]))[0])
+
     for row in problem.count_limits:
-        if not blamed.isdisjoint(row.groups):
+        groups = [problem.demand.groups[index] for index in row.groups]
+        wanted = sum(len(group.instances) for group in groups)
+        has_one_each = row.least_room > 0 and any(
+            open_domains(int(candidates.kind[group.instances[-1]]), row.by) >= wanted
+            for group in groups
+            if group.instances
+        )
+        if has_one_each or not blamed.isdisjoint(row.groups):
             continue
-        groups, wanted = [problem.demand.groups[index] for index in row.groups], len(row.members(problem.demand))
         room = np.sum([_replica_room(candidates, group) for group in groups if group.instances], axis=0)
         # A server counts toward its first domain at least.
         domains, in_domain = sum_by(
-            problem.fabric.domains(row.by)[candidates.servers[room > 0], 0], room[room > 0]
+            problem.fabric.domains(row.by).first(candidates.servers[room > 0]), room[room > 0]
         )
         if row.least_room < 0:
             why = f": other placements already have {row.limit - row.least_room} in one {row.by}"

@@ -114,11 +114,11 @@ def _device_capacity(choice: Choice) -> None:
 
 def _count_limits(choice: Choice) -> None:
     for row in choice.problem.count_limits:
-        domains = choice.problem.fabric.domains(row.by)[choice.servers].tolist()
+        domains = choice.problem.fabric.domains(row.by)
         members = defaultdict(list)
         for instance in row.members(choice.demand).tolist():
             for pool, variable in choice.x[instance].items():
-                for domain in set(domains[pool]) - {NONE}:
+                for domain in domains.of_server(choice.servers[pool]):
                     members[domain].append(variable)
         for variables, room in zip(members.values(), row.room(ints(members)).tolist(), strict=True):
             choice.model.at_most(each(variables), room)

@@ -9,7 +9,7 @@ from app.solver.local_search.proposals import add_transfer
 from app.solver.local_search.rng import below
 from app.solver.parameters import CONSTRUCTION
 from app.solver.search.arena import Arena, Setup, room_in_instances
-from app.solver.search.state import State, has_room, may_take, put
+from app.solver.search.state import State, has_room, may_take, put, room_in_domain
 
 
 def seed_racks(setup: Setup) -> Ints:
@@ -44,10 +44,9 @@ def seed_racks(setup: Setup) -> Ints:
 def _is_within_count_limits(arena: Arena, state: State, instance: int, server: int, adding: int) -> bool:
     """Whether the server's domains have room for `adding` more replicas like the instance."""
     for index in range(arena.instances[instance].count_limits_from, arena.instances[instance].count_limits_to):
-        count_limit = arena.count_limits[index]
-        for column in range(count_limit.domains_from, count_limit.domains_to):
-            domain = arena.domains[column, server]
-            if domain != NONE and state.constraints[count_limit.constraint + domain].room < adding:
+        by = arena.count_limits[index].by
+        for position in range(arena.domain_start[by, server], arena.domain_start[by, server + 1]):
+            if room_in_domain(arena, state, index, server, arena.domains[position]) < adding:
                 return False
     return True
 
@@ -55,9 +54,7 @@ def _is_within_count_limits(arena: Arena, state: State, instance: int, server: i
 @kernel_part
 def _fit_among(arena: Arena, state: State, compound: CompoundMove, instance: int, first: int, last: int) -> bool:
     for server in range(first, last):
-        is_free = may_take(arena.instances, arena.allowed, instance, server) and has_room(
-            arena, state, instance, server
-        )
+        is_free = may_take(arena, instance, server) and has_room(arena, state, instance, server)
         if is_free and _is_within_count_limits(arena, state, instance, server, 1):
             put(arena, state, instance, server)
             return True
@@ -85,29 +82,44 @@ def _fit(arena: Arena, state: State, compound: CompoundMove, instance: int, rack
             return skipped
         if _fit_among(arena, state, compound, instance, rack.first, rack.last):
             return skipped
-    for position in range(skipped, len(racks)):
+    for position in range(record.listed_from, record.listed_to if record.listed_only else 0):
+        if _fit_among(arena, state, compound, instance, arena.listed[position], arena.listed[position] + 1):
+            return skipped
+    for position in range(skipped, 0 if record.listed_only else len(racks)):
         if _fit_among(
             arena, state, compound, instance, arena.racks[racks[position]].first, arena.racks[racks[position]].last
         ):
             return position
+    # Another's list of servers may have been the reason to skip a rack.
+    if len(arena.listed) and not record.whole and _fit_among(arena, state, compound, instance, 0, servers):
+        return skipped
     if record.whole and match_among(arena, state, compound, instance, 0, servers, 0):
         clear(compound)
         return len(racks)
     server = below(state.totals, servers)  # overloaded, for annealing to mend
-    while not may_take(arena.instances, arena.allowed, instance, server):
-        server = (server + 1) % servers
+    for _ in range(servers):
+        server = server if may_take(arena, instance, server) else (server + 1) % servers
     put(arena, state, instance, server)
     return len(racks)
 
 
 @kernel_part
-def _set_urgency(tournament: Floats, instance: int, urgency: float) -> None:
+def set_urgency(tournament: Floats, instance: int, urgency: float) -> None:
     """The second half holds each instance's urgency, and node k the greater of nodes 2k and 2k + 1."""
     node = len(tournament) // 2 + instance
     tournament[node] = urgency
     while node > 1:
         node //= 2
         tournament[node] = max(tournament[2 * node], tournament[2 * node + 1])
+
+
+@kernel_part
+def take_most_urgent(tournament: Floats) -> int:
+    node, size = 1, len(tournament) // 2
+    while node < size:
+        node = 2 * node + (tournament[2 * node] < tournament[node])
+    set_urgency(tournament, node - size, -1.0)
+    return node - size
 
 
 @kernel
@@ -123,18 +135,14 @@ def _construct(
 ) -> None:
     size = len(arena.instances)
     for instance in range(size):
-        _set_urgency(tournament, instance, tournament[size + instance])
+        set_urgency(tournament, instance, tournament[size + instance])
     while tournament[1] >= 0:
-        node = 1
-        while node < size:
-            node = 2 * node + (tournament[2 * node] < tournament[node])
-        instance = node - size
-        _set_urgency(tournament, instance, -1.0)
+        instance = take_most_urgent(tournament)
         skipped[shapes[instance]] = _fit(arena, state, compound, instance, racks, skipped[shapes[instance]])
         for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
             edge = arena.edges[index]
             if tournament[size + edge.other] >= 0:
-                _set_urgency(tournament, edge.other, tournament[size + edge.other] + attraction * edge.weight)
+                set_urgency(tournament, edge.other, tournament[size + edge.other] + attraction * edge.weight)
 
 
 def construct(
@@ -151,6 +159,23 @@ def construct(
         [instances["kind"], instances["home"], is_limited * (instances["group"] + 1), *arena.needs.T], size
     )
     _construct(arena, state, compound, racks, tournament, attraction, shapes, filled(size, 0))
+
+
+@kernel
+def unplace_misfits(arena: Arena, state: State, evicts: bool) -> None:
+    """Take out those on a server that they may not take and, with `evicts`, as many as overfill something."""
+    for instance in arena.movable:
+        server = state.locations[instance].server
+        if server == NONE:
+            continue
+        is_misfit = not may_take(arena, instance, server)
+        if evicts and state.totals[0].broken:
+            is_misfit |= not _is_within_count_limits(arena, state, instance, server, 0)
+            for column in range(arena.needs.shape[1]):
+                room = state.constraints[arena.servers[server].constraint + column].room
+                is_misfit |= room < 0 < arena.needs[instance, column]
+        if is_misfit:
+            put(arena, state, instance, NONE)
 
 
 @kernel_part
@@ -195,9 +220,7 @@ def tighten(
             is_whole = arena.instances[occupant].whole
             if is_whole and arena.servers[other].rack != arena.servers[server].rack:
                 continue
-            if may_take(arena.instances, arena.allowed, occupant, other) and has_room(
-                arena, state, occupant, other
-            ):
+            if may_take(arena, occupant, other) and has_room(arena, state, occupant, other):
                 add_transfer(arena, state, compound, server, server + 1, other)
                 budget -= compound.controls[0].count
                 if _take_if_no_worse(arena, state, compound) or budget < 0:

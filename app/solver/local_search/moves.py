@@ -102,7 +102,7 @@ def match_among(
 ) -> bool:
     """Put a whole-server instance among servers `first` to `last`, rematching others as further steps."""
     length = augmenting_path(
-        arena.instances, arena.allowed, state.occupant, state.work, instance, first, last, start
+        arena.instances, arena.allowed, arena.listed, state.occupant, state.work, instance, first, last, start
     )
     for index in range(length):
         mover = state.occupant[state.work[2, index + 1]] if index + 1 < length else instance
@@ -140,7 +140,7 @@ def attempt(arena: Arena, state: State, compound: CompoundMove, threshold: float
                 continue
             if arena.needs.shape[1] == 1:  # among whole servers alone, overloading one never helps
                 break
-        is_done = may_take(arena.instances, arena.allowed, step.instance, step.target) and (
+        is_done = may_take(arena, step.instance, step.target) and (
             not was_valid or has_room(arena, state, step.instance, step.target)
         )
         if not is_done:

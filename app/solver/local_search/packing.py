@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.model.arrays import Bools, Floats, Ints, grouped
+from app.model.arrays import Bools, Floats, Ints, split_by
 from app.solver.parameters import TIES
 from app.solver.search.arena import Setup
 from app.solver.search.state import State, restore
@@ -14,8 +14,7 @@ def pack(setup: Setup, state: State) -> None:
 
 
 def _split(instances: Ints, labels: Ints) -> list[Ints]:
-    start, order = grouped(np.unique(labels, return_inverse=True)[1], 0)
-    return np.split(instances[order], start[1:-1]) if len(instances) else []
+    return [instances[positions] for positions in split_by(labels)]
 
 
 class _Packer:

@@ -96,7 +96,7 @@ def _relocate(arena: Arena, state: State, compound: CompoundMove, instance: int)
     record, origin = arena.instances[instance], state.locations[instance]
     server = _target(arena, state, instance, compound.controls[0].roaming)
     rack, occupant = arena.servers[server].rack, state.occupant[server]
-    if server == origin.server or not (record.whole or may_take(arena.instances, arena.allowed, instance, server)):
+    if server == origin.server or not (record.whole or may_take(arena, instance, server)):
         return False
     if record.whole and state.totals[0].broken == 0 and server != record.home:
         is_replica = occupant != NONE and arena.instances[occupant].group == record.group
@@ -119,9 +119,7 @@ def _gather(arena: Arena, state: State, compound: CompoundMove, instance: int, s
         if is_whole:
             can_join = record.whole and location.rack == origin.rack
         else:
-            can_join = location.server == origin.server and may_take(
-                arena.instances, arena.allowed, instance, target
-            )
+            can_join = location.server == origin.server and may_take(arena, instance, target)
         if can_join and not record.pinned:
             add_step(state, compound, instance, target)
         count = compound.controls[0].count - first

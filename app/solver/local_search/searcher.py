@@ -1,6 +1,8 @@
 """Restarts of annealing, from new racks and from the best results so far."""
 
+import math
 import time
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 from app.model.arrays import NONE, Floats, Ints, filled
 from app.solver.board import Assignment, Board
 from app.solver.local_search.anneal import Best, anneal, best_of
-from app.solver.local_search.construct import construct, seed_racks, tighten
+from app.solver.local_search.construct import construct, seed_racks, tighten, unplace_misfits
 from app.solver.local_search.moves import empty_compound_move
 from app.solver.local_search.packing import pack
 from app.solver.local_search.silent import SilentInstances
@@ -56,14 +58,49 @@ class Searcher:
 
     def begin(self, start: Assignment | None) -> None:
         """Offer a first assignment at once. An easy problem ends here."""
-        if start is not None and (servers := self.setup.candidates.position(start.servers)).min() != NONE:
-            restore(self.arena, self.state, servers, start.devices)
+        if start is not None and (servers := self.setup.candidates.position(start.servers)).max() != NONE:
+            self._fill_in(servers, start.devices)
         else:
             self._construct(self.seeds[0], number=1)
         self._report(best_of(self.state))
 
-    def run(self, is_first: bool = True) -> None:
-        """Search until the board ends. The first searcher has begun, and takes the best racks in order."""
+    def complete(self, servers: Ints, devices: Ints) -> bool:
+        """Offer an assignment, with what does not fit put elsewhere. False if it is of no use."""
+        self._fill_in(servers, devices, evicts=True)
+        return self._report(best_of(self.state))
+
+    def polish(self, start: tuple[Ints, Ints] | None, seconds: float, heat: float) -> _Outcome:
+        """One run of annealing from servers and devices, or else from a construction."""
+        if start:
+            self._fill_in(*start, evicts=True)
+        else:
+            self._construct(self.seeds[0], number=2)
+        return self._cool(self.steps_per_second * seconds, heat, seconds)
+
+    def _fill_in(self, servers: Ints, devices: Ints, evicts: bool = False) -> None:
+        """Take an assignment, and place first-fit those that have no server that they may take."""
+        arena, state = self.arena, self.state
+        restore(arena, state, np.where(arena.instances["pinned"], arena.instances["home"], servers), devices)
+        unplace_misfits(arena, state, evicts)
+        if (is_unplaced := state.locations["server"] == NONE).any():
+            rack = (
+                self.seeds[0] if is_unplaced.all() else np.bincount(state.locations["rack"][~is_unplaced]).argmax()
+            )
+            urgency = CONSTRUCTION.traffic_urgency * self.traffic.astype(np.float64)
+            construct(arena, state, self.compound, self._racks_around(int(rack)), urgency, 1.0)
+
+    def _racks_around(self, seed_rack: int) -> Ints:
+        state = self.state
+        measure(state.lan, state.hops, state.near, state.work, seed_rack)
+        return np.argsort(
+            np.where(np.arange(len(self.arena.racks)) == seed_rack, 0, state.hops[seed_rack]), kind="stable"
+        )
+
+    def run(self, is_first: bool = True, learns: bool = False) -> None:
+        """Search until the board ends. The first searcher has begun, and takes the best racks in order.
+
+        One that `learns` also starts from the answers of others.
+        """
         if not self.has_choices:
             return
         if self.board.answer:
@@ -71,16 +108,37 @@ class Searcher:
         if is_first:
             self._cool(self.shortest_run, heat=1.0)
         while self.board.seconds_left:
-            elapsed = time.monotonic() - self.board.started
-            steps = self._run_length(elapsed / RESTARTS.elite_run_divisor)
-            if self._should_explore(elapsed, steps):
-                self.starts += 1
-                self._construct(self._next_seed_rack(elapsed, is_first), self.starts)
-                self._cool(min(steps, self._run_length(elapsed / RESTARTS.fresh_run_divisor)), heat=1.0)
-            else:
-                outcome = self._pick_elite()
-                restore(self.arena, self.state, outcome.servers, outcome.devices)
-                self._cool(steps, heat=self.random.uniform(RESTARTS.least_reheat, 1.0))
+            self.restart(is_first, learns)
+
+    def restart(self, is_first: bool, learns: bool) -> _Outcome:
+        """One run of annealing, from a new construction or from one of the best outcomes."""
+        if learns:
+            self._learn_from_board()
+        elapsed = time.monotonic() - self.board.started
+        steps = self._run_length(elapsed / RESTARTS.elite_run_divisor)
+        if self._should_explore(elapsed, steps):
+            self.starts += 1
+            self._construct(self._next_seed_rack(elapsed, is_first), self.starts)
+            return self._cool(
+                min(steps, self._run_length(elapsed / RESTARTS.fresh_run_divisor)),
+                self.random.uniform(1.0, RESTARTS.most_heat),
+            )
+        outcome = self._pick_elite()
+        restore(self.arena, self.state, outcome.servers, outcome.devices)
+        return self._cool(
+            steps, heat=math.exp(self.random.uniform(*np.log([RESTARTS.least_reheat, RESTARTS.most_reheat])))
+        )
+
+    def _learn_from_board(self) -> None:
+        answer = self.board.answer
+        if (
+            answer
+            and not self.silent
+            and not (self.elite and self.elite[0][:2] <= (0, answer.evaluation.objective))
+        ):
+            servers = self.setup.candidates.position(answer.layout.servers)
+            if servers.min() != NONE:
+                self._keep_if_elite(_Outcome(0.0, answer.evaluation.objective, servers, answer.layout.devices))
 
     def _set_aside(self, silent: SilentInstances | None) -> None:
         self.silent = silent
@@ -100,13 +158,13 @@ class Searcher:
 
     def _should_explore(self, elapsed: float, steps: float) -> bool:
         """Whether to start from a new construction rather than from the elite."""
-        can_afford = steps == self.longest_run or self.board.seconds_left > RESTARTS.early_ratio * elapsed
+        can_afford = steps == self.longest_run or self.board.patience_left_s > RESTARTS.early_ratio * elapsed
         probability = RESTARTS.early_exploration if can_afford else RESTARTS.late_exploration
         return len(self.elite) < RESTARTS.least_elite_size or self.random.random() < probability
 
     def _next_seed_rack(self, elapsed: float, is_first: bool) -> int:
         """One of the ranked racks or, more often as time passes, one that a good outcome uses."""
-        if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.seconds_left):
+        if self.elite[1:] and self.random.random() < elapsed / (elapsed + self.board.patience_left_s):
             servers = self._pick_elite().servers
             return int(self.arena.servers["rack"][self.random.choice(servers[servers != NONE])])
         in_order = is_first and self.seeds_tried < min(len(self.seeds), RESTARTS.seeds_in_order)
@@ -139,10 +197,7 @@ class Searcher:
         restore(arena, state, np.where(starts_afresh, NONE, home), state.devices.copy())
         if (home != NONE).any() and not starts_afresh and (number + 1) % CONSTRUCTION.away_every:
             seed_rack = arena.servers["rack"][self.random.choice(home[home != NONE])]
-        measure(state.lan, state.hops, state.near, state.work, seed_rack)
-        racks = np.argsort(
-            np.where(np.arange(len(arena.racks)) == seed_rack, 0, state.hops[seed_rack]), kind="stable"
-        )
+        racks = self._racks_around(seed_rack)
         if not demand.is_whole.all() and not self.board.answer and number % CONSTRUCTION.packing_every == 0:
             urgency, attraction = (demand.needs / np.maximum(1, demand.needs.max(axis=0))).sum(axis=1), 0.0
         else:
@@ -152,7 +207,7 @@ class Searcher:
             urgency[self.silent.instances] = -1
         construct(arena, state, self.compound, racks, urgency, attraction)
 
-    def _cool(self, steps: float, heat: float) -> None:
+    def _cool(self, steps: float, heat: float, most_s: float = math.inf) -> _Outcome:
         """One run of annealing from the current state."""
         best = best_of(self.state)
         if not self.board.answer:
@@ -172,15 +227,21 @@ class Searcher:
             )
             self._adapt_penalties(best.score["valid_steps"][0] / stage_steps, coldest=temperatures[-1])
             now = time.monotonic()
+            if not best.score["violation"][0]:
+                self.board.note_gain(int(best.score["cost"][0]))
             if self._is_report_due(best, now):
                 self._report(best)
             if not self.board.seconds_left:
                 break
             self.steps_per_second = stage * stage_steps / max(now - began, _CLOCK_TICK_S)
+            if now > began + 2 * most_s:  # it was planned at a speed that had not been measured
+                break
         self._report(best)
-        self._keep_if_elite(best)
+        outcome = _Outcome(best.score["violation"][0], best.score["cost"][0], best.servers, best.devices)
+        self._keep_if_elite(outcome)
         if self.silent and self.silent.were_left_over:
             self._take_back_silent()
+        return outcome
 
     def _draw_neighbourhood_mix(self) -> None:
         controls, rack_size = self.compound.controls[0], len(self.arena.servers) / len(self.arena.racks)
@@ -218,11 +279,21 @@ class Searcher:
         is_late = now > min(self.reported + RESTARTS.report_every_s, self.board.deadline)
         return is_proved or is_late or not self.board.answer
 
-    def _keep_if_elite(self, best: Best) -> None:
-        score = best.score[0]
-        if all((score["violation"], score["cost"]) != outcome[:2] for outcome in self.elite):
-            self.elite.append(_Outcome(score["violation"], score["cost"], best.servers, best.devices))
-            self.elite = sorted(self.elite, key=lambda outcome: outcome[:2])[: RESTARTS.elite_size]
+    def _keep_if_elite(self, new: _Outcome) -> None:
+        if all(new[:2] != outcome[:2] for outcome in self.elite):
+            ranked, self.elite, seen = (
+                sorted([*self.elite, new], key=lambda outcome: outcome[:2]),
+                [],
+                Counter[int](),
+            )
+            for outcome in ranked:  # left alone, it would fill up with variations of one answer
+                seen[rack := self._main_rack(outcome)] += 1
+                if seen[rack] <= RESTARTS.elite_per_rack or len(ranked) <= RESTARTS.least_elite_size + 1:
+                    self.elite.append(outcome)
+            del self.elite[RESTARTS.elite_size :]
+
+    def _main_rack(self, outcome: _Outcome) -> int:
+        return int(np.bincount(self.arena.servers["rack"][outcome.servers[outcome.servers != NONE]]).argmax())
 
     def _temperatures(self) -> tuple[float, float]:
         weights = self.arena.edges["weight"][self.arena.edges["weight"] > 0]
@@ -237,7 +308,8 @@ class Searcher:
             COOLING.cold * np.quantile(weights, COOLING.light_quantile), hottest / COOLING.least_range
         )
 
-    def _report(self, best: Best) -> None:
+    def _report(self, best: Best) -> bool:
+        """False if it breaks something."""
         score, board = best.score[0], self.board
         if score["violation"] > 0:
             if not board.answer:
@@ -246,9 +318,11 @@ class Searcher:
             score["offered"] = 1
             servers = self.silent.added_to(best.servers, best.devices) if self.silent else best.servers
             assignment = self._assignment(servers, best.devices)
-            if not board.offer(assignment):  # it fits every cut, and yet cannot be routed
+            answer, self.reported = board.offer(assignment), time.monotonic()
+            if not answer:  # it fits every cut, and yet cannot be routed
                 board.note_miss(0.0, assignment)
-            self.reported = time.monotonic()
+                return False
+        return bool(score["violation"] == 0)
 
     def _assignment(self, servers: Ints, devices: Ints) -> Assignment:
         return Assignment(self.setup.candidates.servers[servers], devices.copy())

@@ -1,6 +1,6 @@
 """Routes for the streams of an assignment."""
 
-from app.model.arrays import Ints, sum_at
+from app.model.arrays import UNLIMITED, Ints, sum_at
 from app.model.fabric import NETWORKS
 from app.model.layout import Layout, Routes, Streams, streams
 from app.model.problem import Problem
@@ -12,7 +12,7 @@ from app.solver.routing.program import route_by_program
 def route(wiring: Wiring, bandwidth: Ints, wanted: Streams, deadline: float) -> Routes | None:
     """The shortest routes found that fit. None is a proof only on a tree."""
     even = route_evenly(wiring, bandwidth, wanted)
-    if even is None or (sum_at(even.arc, even.amount, len(bandwidth)) <= bandwidth).all():
+    if even is None or _fits(even, bandwidth):
         return even
     if wiring.is_tree:
         return None
@@ -23,20 +23,29 @@ def route(wiring: Wiring, bandwidth: Ints, wanted: Streams, deadline: float) -> 
     return min((routes for routes in found if routes is not None), key=lambda r: r.amount.sum(), default=None)
 
 
+def _fits(routes: Routes | None, bandwidth: Ints) -> bool:
+    return routes is not None and bool((sum_at(routes.arc, routes.amount, len(bandwidth)) <= bandwidth).all())
+
+
 def lay_out(
     problem: Problem, servers: Ints, devices: Ints, deadline: float, overload: bool = False
 ) -> Layout | None:
     """With `overload`, traffic that does not fit takes its shortest paths anyway."""
     site, routes = problem.site, {}
     for name in NETWORKS:
-        wanted = streams(problem.fabric, problem.demand, name, servers, devices)
-        found = (
-            route(site.wirings[name], site.bandwidth[name], wanted, deadline)
-            if len(wanted.sink)
-            else Routes.none()
-        )
+        wiring, bandwidth = site.wirings[name], site.bandwidth[name]
+        wanted = streams(problem.fabric, problem.demand, name, servers, devices, like=Routes.none())
+        if not len(wanted.sink):
+            found: Routes | None = Routes.none()
+        elif wiring.is_tree or not ((wanted.max_hops < UNLIMITED) & (wanted.amount > 0)).any():
+            found = route(wiring, bandwidth, wanted, deadline)
+        elif not _fits(found := route_evenly(wiring, bandwidth, wanted), bandwidth):
+            # Only where some traffic must take a detour do streams with a hop limit need to be told apart.
+            found = route(
+                wiring, bandwidth, streams(problem.fabric, problem.demand, name, servers, devices), deadline
+            )
         if found is None and overload:
-            found = route_evenly(site.wirings[name], site.bandwidth[name] + 1, wanted)
+            found = route_evenly(wiring, bandwidth + 1, wanted)
         if found is None:
             return None
         routes[name] = found

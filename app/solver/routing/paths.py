@@ -70,7 +70,7 @@ def _route(wiring: Wiring, bandwidth: Ints, wanted: Streams, must_fit: bool) -> 
     (onward_start, onward), (inward_start, inward) = wiring.onward, wiring.inward
     carried = Streams(*(column[wanted.amount > 0] for column in wanted))
     stream_table = _Stream.table(len(carried.sink), **carried._asdict())
-    size = 16 * len(stream_table) + 1024
+    size = 16 * len(stream_table) + 1024  # only the pages that are written take memory
     while True:
         nodes = _Node.table(
             network.size,

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints, filled, grouped, sum_at
+from app.model.arrays import NONE, UNLIMITED, Bools, Floats, Ints, filled, grouped, joined, numbered, sum_at
 from app.model.demand import Demand
 from app.model.fabric import SLOTS
 from app.rules.rule import DistanceLimits
 from app.solver.candidates import Candidates
-from app.solver.edges import symmetric_edges
 from app.solver.records import Table
 from app.solver.search.constraints import CapacityConstraints
 from app.solver.search.records import (
@@ -36,12 +35,14 @@ class Arena(NamedTuple):
     servers: Table[Server]  # rack by rack, and in a rack the plainest and tightest first
     racks: Table[Rack]  # the roomiest first
     allowed: Bools  # by kind and server; an instance may also stay at home
+    listed: Ints  # servers that instances name, where `allowed` leaves their lists out
     needs: Ints  # by instance: its slots, then its amount of each resource
     clusters: Table[Cluster]  # the LAN's, then the SAN's
     accesses: Table[Access]
     files: Table[File]
     count_limits: Table[CountLimitUse]  # by component
-    domains: Ints  # each row gives, by server, a domain that it is in or NONE
+    domain_start: Ints  # by way of making domains and by server, where its own begin in `domains`
+    domains: Ints
     movable: Ints  # the instances that are not pinned
 
 
@@ -74,6 +75,7 @@ class Setup:
         self.constraints = gauges
         self.is_whole_fabric = is_whole_fabric  # if not, only a region is searched and nothing can be proved
         self.slack = slack  # by rack, how much is free in it, suitable or not
+        self.hops = np.empty((len(arena.racks),) * 2, np.int16)  # every state fills in the same
         self.unit_penalty = pull  # the violation of one instance too many: a typical instance's traffic
 
     @property
@@ -125,6 +127,7 @@ class Setup:
         edge_start, edges = _edges(demand, problem.distance_limits)
         unit_penalty = max(1.0, float(edges["weight"].sum()) / demand.size)
         constraints = CapacityConstraints(candidates, rack, unit_penalty)
+        listed, list_columns = _lists(candidates)
         instances = Instance.table(
             demand.size,
             kind=candidates.kind,
@@ -139,6 +142,7 @@ class Setup:
             has_like_replicas=demand.has_like_replicas[demand.group_of],
             edges_from=edge_start[:-1],
             edges_to=edge_start[1:],
+            **list_columns,
             **constraints.instance_columns,
         )
         arena = Arena(
@@ -149,11 +153,13 @@ class Setup:
             ),
             racks=Rack.table(len(first), first=first, last=np.append(first[1:], len(rack))),
             allowed=candidates.allowed,
+            listed=listed,
             needs=demand.needs,
             clusters=constraints.clusters,
             accesses=constraints.accesses,
             files=constraints.files,
             count_limits=constraints.count_limits,
+            domain_start=constraints.domain_start,
             domains=constraints.domains,
             movable=candidates.movable,
         )
@@ -192,21 +198,43 @@ def _region(candidates: Candidates, rack: Ints) -> Bools:
     nearest = np.lexsort((rack, candidates.problem.site.wirings["lan"].hops_from(centre)[candidates.servers]))
     chosen = np.zeros(rack.max() + 1, np.bool_)
     chosen[rack[homes]] = chosen[rack[nearest[: _MOST_RACKS // 2]]] = True
+    if candidates.has_lists_apart:
+        lists, listed = candidates.problem.filters.listed
+        named = candidates.position(listed[candidates.problem.filters.is_only[lists]])
+        chosen[rack[named[named != NONE]]] = True
     for row, count in zip(candidates.allowed, np.bincount(candidates.kind), strict=False):
         chosen[rack[nearest[row[nearest]][: 2 * count + len(candidates.kind)]]] = True
     return chosen
 
 
+def _lists(candidates: Candidates) -> tuple[Ints, dict[str, Ints | Bools | int]]:
+    """`Arena.listed`, and the columns by which instances refer to it."""
+    if not candidates.has_lists_apart:
+        return filled(0), {"listed_from": 0, "listed_to": 0, "listed_only": 0}
+    filters = candidates.problem.filters
+    lists, servers = filters.listed[0], candidates.position(filters.listed[1])
+    order = np.lexsort((servers, lists))
+    order = order[servers[order] != NONE]
+    start, own = grouped(lists[order], len(filters.is_only))[0], filters.list_of
+    return servers[order], {
+        "listed_from": start[own],
+        "listed_to": start[own + 1],
+        "listed_only": filters.is_only[own],
+    }
+
+
 def _edges(demand: Demand, limits: DistanceLimits) -> tuple[Ints, Table[Edge]]:
-    instance, other, sent, received = symmetric_edges(demand)
+    instance, other, sent, received = demand.edges
     distinct = instance * demand.size + other
     limit = filled(len(distinct), UNLIMITED)
-    for one, peer in ((limits.source, limits.target), (limits.target, limits.source)):
-        np.minimum.at(limit, distinct.searchsorted(one * demand.size + peer), limits.hops)
+    if len(limits.hops):
+        both_ways = limits.source * demand.size + limits.target, limits.target * demand.size + limits.source
+        edge = numbered(joined((distinct, *both_ways)))[1][len(distinct) :]
+        np.minimum.at(limit, edge, np.tile(limits.hops, 2))
     edges = Edge.table(
         len(other), other=other, weight=sent + received, sent=sent, received=received, max_hops=limit
     )
-    return grouped(instance, demand.size)[0], edges
+    return instance.searchsorted(np.arange(demand.size + 1)), edges
 
 
 def _lan_rows(candidates: Candidates, rack_servers: Ints) -> tuple[Ints, Ints]:

@@ -8,9 +8,10 @@ from typing import cast
 
 import numpy as np
 
-from app.model.arrays import NONE, Bools, Ints, filled, grouped, joined
+from app.model.arrays import NONE, Bools, Ints, filled, grouped, joined, numbered
 from app.model.hierarchy import Hierarchy
 from app.solver.candidates import Candidates
+from app.solver.parameters import ENGINE
 from app.solver.records import Table
 from app.solver.search.records import (
     Access,
@@ -29,6 +30,7 @@ class CapacityConstraints:
         """`unit_penalty` prices one instance too many in the same coin as a link's overload."""
         self._candidates, self._problem, self._unit_penalty = candidates, candidates.problem, unit_penalty
         self._parts: list[Table[Constraint]] = []
+        self._size = 0
         self._clusters: list[Table[Cluster]] = []
         # Filling racks assumes that no two instances are nearer than rack mates.
         is_two_hops = self._problem.site.wirings["lan"].least_hops[0] == 2
@@ -41,10 +43,10 @@ class CapacityConstraints:
         self._add_count_limits(rack)
         self._add_second_budget()
         self.clusters = cast(Table[Cluster], np.concatenate(self._clusters))
-        self.table = cast(Table[Constraint], np.concatenate(self._parts))
+        self.table = cast(Table[Constraint], np.concatenate(self._parts, dtype=self._parts[0].dtype))
 
     def _add(self, room: Ints, price: float | np.ndarray, prunable: bool) -> int:
-        first = sum(map(len, self._parts))
+        first, self._size = self._size, self._size + room.size
         prices = np.broadcast_to(np.asarray(price, np.float64), room.shape).ravel()
         self._parts.append(Constraint.table(room.size, room=room.ravel(), price=prices, prunable=prunable))
         return first
@@ -128,30 +130,31 @@ class CapacityConstraints:
 
     def _add_count_limits(self, rack: Ints) -> None:
         """A constraint for each row and domain, and for each component the rows that it counts toward."""
-        demand, columns = self._problem.demand, list[Ints]()
-        layouts: dict[str, tuple[int, int, Ints, bool]] = {}
-        entries = []
+        problem, demand = self._problem, self._problem.demand
+        starts, domains, entries = list[Ints](), list[Ints](), list[tuple[int, ...]]()
         most_in_bin = filled(len(demand.groups), demand.size)
-        for row in self._problem.count_limits:
-            if row.by not in layouts:
-                domains = self._problem.fabric.domains(row.by)[self._candidates.servers]
-                in_use, numbered = np.unique(np.append(domains, NONE), return_inverse=True)
-                numbered = numbered[:-1].reshape(domains.shape) - 1
-                is_by_rack = (numbered[1:] == numbered[:-1])[rack[1:] == rack[:-1]].all()
-                prunable = bool(is_by_rack) or not self.bins_are_racks
-                layouts[row.by] = len(columns), len(columns) + domains.shape[1], in_use[1:], prunable
-                columns += [*numbered.T]
-            first, last, in_use, prunable = layouts[row.by]
-            constraint = self._add(row.room(in_use), self._unit_penalty, prunable)
-            for group in row.groups:
-                entries.append((group, first, last, constraint))
-                most_in_bin[group] = min(most_in_bin[group], row.most_room if prunable else demand.size)
-        group_of, first_column, last_column, constraints = np.array(sorted(entries), np.int64).reshape(-1, 4).T
+        for number, (by, (rows, *_)) in enumerate(problem.counted.items()):
+            server, domain = problem.fabric.domains(by).pairs(self._candidates.servers)
+            in_use, domain = numbered(domain)
+            starts.append(sum(map(len, domains)) + server.searchsorted(np.arange(len(rack) + 1)))
+            domains.append(domain)
+            profile = problem.fabric.domains(by).profile[self._candidates.servers]
+            prunable = bool((profile[1:] == profile[:-1])[rack[1:] == rack[:-1]].all()) or not self.bins_are_racks
+            are_tables_large = len(problem.count_limits) * len(in_use) > ENGINE.most_count_cells
+            for row in rows:
+                members = demand.groups[row.groups[0]].instances
+                is_small = not (row.groups[1:] or row.exceptions) and len(members) <= ENGINE.most_counted_members
+                is_counted = are_tables_large and is_small
+                constraint = NONE if is_counted else self._add(row.room(in_use), self._unit_penalty, prunable)
+                for group in row.groups:
+                    entries.append((group, number, constraint, row.limit, members.start, members.stop))
+                    most_in_bin[group] = min(most_in_bin[group], row.most_room if prunable else demand.size)
+        group_of, *columns = np.array(sorted(entries), np.int64).reshape(-1, 6).T
         self.count_limits = CountLimitUse.table(
-            len(entries), domains_from=first_column, domains_to=last_column, constraint=constraints
+            len(entries), **dict(zip(CountLimitUse.__annotations__, columns, strict=True))
         )
         self.instance_columns["most_in_bin"] = most_in_bin[demand.group_of]
-        self.domains = joined(columns).reshape(len(columns), len(rack))
+        self.domain_start, self.domains = joined(starts).reshape(len(starts), len(rack) + 1), joined(domains)
         start = grouped(group_of, len(demand.groups))[0]
         self.instance_columns |= {
             "count_limits_from": start[demand.group_of],

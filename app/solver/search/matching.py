@@ -9,13 +9,16 @@ from app.solver.records import Table
 from app.solver.search.records import (
     Instance,
 )
-from app.solver.search.state import may_take
+from app.solver.search.state import passes_filters
+
+_KIND_BITS = 62
 
 
 @kernel_part
 def augmenting_path(
     instances: Table[Instance],
     allowed: NDArray[np.bool_],
+    listed: Ints,
     matching: Ints,
     work: Ints,
     instance: int,
@@ -37,10 +40,16 @@ def augmenting_path(
     came_from, queue, chain = work[0], work[1], work[2]
     done, reached, length = 0, 0, 0
     seeker, origin = instance, last
+    scanned_kinds = 0  # as bits; a second seeker of a kind reaches nothing new
     while True:
-        for step in range(last - first):
+        record = instances[seeker]
+        is_plain = record.home == NONE and record.listed_from == record.listed_to and record.kind < _KIND_BITS
+        kind_bit = 1 << record.kind if is_plain else 0
+        is_repeat = scanned_kinds & kind_bit
+        scanned_kinds |= kind_bit
+        for step in range(0 if is_repeat else last - first):
             server = start + step if start + step < last else start + step - (last - first)
-            if came_from[server] != NONE or not may_take(instances, allowed, seeker, server):
+            if came_from[server] != NONE or not passes_filters(instances, allowed, listed, seeker, server):
                 continue
             if matching[server] == NONE:
                 chain[0], length = server, 1

@@ -12,6 +12,9 @@ class Instance(Record):
     """One replica of a component."""
 
     kind: int  # its row of `Arena.allowed`
+    listed_from: int  # in `Arena.listed`, in order
+    listed_to: int
+    listed_only: int  # whether it may go only to those servers, rather than only to others
     home: int  # the server that it runs on and may stay on, or NONE
     in_budget: int  # whether it is a member of the problem's first `MoveBudget`
     budget_constraint: int  # charged while it is away from home, for the second budget; else NONE
@@ -91,9 +94,11 @@ class File(Record):
 class CountLimitUse(Record):
     """A rule's `CountLimit` that a component counts toward."""
 
-    domains_from: int  # rows of `Arena.domains`; there are several if a server can be in several domains
-    domains_to: int
-    constraint: int  # the room of domain d is at this + d
+    by: int  # its row of `Arena.domain_start`
+    constraint: int  # the room of domain d is at this + d; with NONE, the next three fields stand in for a table
+    limit: int  # for each domain
+    members_from: int  # in `Arena.instances`
+    members_to: int
 
 
 class Constraint(Record):
@@ -110,6 +115,7 @@ class Location(Record):
     server: int = NONE  # NONE while it is unplaced
     rack: int = NONE  # of that server; stale while it is unplaced
     next: int = NONE  # the next instance on the same server
+    previous: int = NONE  # and the one before
 
 
 class Totals(Record):

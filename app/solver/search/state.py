@@ -65,7 +65,7 @@ def empty_state(setup: Setup, seed: int) -> State:
         devices=devices,
         constraints=constraints,
         totals=totals,
-        hops=np.empty((racks, racks), np.int16),
+        hops=setup.hops,
         near=near,
         work=np.full((3, len(setup.lan.start) + len(arena.instances)), NONE),
         lan=setup.lan,
@@ -91,16 +91,20 @@ def measure(lan: LanGraph, hops: NDArray[np.int16], near: NDArray[np.int32], wor
     count = 0
     for other in range(len(lan.rack_nodes)):
         length = distance[lan.rack_nodes[other]]
-        hops[rack, other] = UNREACHABLE if length == NONE else min(length, UNREACHABLE)
+        # Other threads read this row, so it never holds anything but the final value.
+        hops[rack, other] = 2 if other == rack else UNREACHABLE if length == NONE else min(length, UNREACHABLE)
         place = count
-        while place > 0 and hops[rack, near[rack, place - 1]] > hops[rack, other]:
+        while (
+            place > 0
+            and near[rack, place - 1] != rack
+            and (other == rack or hops[rack, near[rack, place - 1]] > hops[rack, other])
+        ):
             if place < near.shape[1]:
                 near[rack, place] = near[rack, place - 1]
             place -= 1
         if place < near.shape[1]:
             near[rack, place] = other
         count = min(count + 1, near.shape[1])
-    hops[rack, rack] = 2
     for position in range(reached):
         distance[queue[position]] = NONE
         queue[position] = NONE
@@ -112,9 +116,30 @@ def ensure_measured(state: State, rack: int) -> None:
         measure(state.lan, state.hops, state.near, state.work, rack)
 
 
+@kernel
+def measure_racks(state: State, racks: Ints) -> None:
+    for rack in racks:
+        ensure_measured(state, rack)
+
+
 @kernel_inline
-def may_take(instances: Table[Instance], allowed: NDArray[np.bool_], instance: int, server: int) -> bool:
-    return bool(allowed[instances[instance].kind, server]) or instances[instance].home == server
+def passes_filters(
+    instances: Table[Instance], allowed: NDArray[np.bool_], listed: Ints, instance: int, server: int
+) -> bool:
+    record = instances[instance]
+    if record.home == server:
+        return True
+    low, high = record.listed_from, record.listed_to
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if listed[middle] < server else (low, middle)
+    is_listed = low < record.listed_to and listed[low] == server
+    return bool(allowed[record.kind, server]) and bool(is_listed) == bool(record.listed_only)
+
+
+@kernel_inline
+def may_take(arena: Arena, instance: int, server: int) -> bool:
+    return passes_filters(arena.instances, arena.allowed, arena.listed, instance, server)
 
 
 @kernel_inline
@@ -159,8 +184,10 @@ def _charge_traffic(arena: Arena, state: State, instance: int, server: int, sign
     for index in range(arena.instances[instance].edges_from, arena.instances[instance].edges_to):
         edge = arena.edges[index]
         peer = state.locations[edge.other]
-        if peer.server in (NONE, server):
+        if peer.server == NONE:
             continue
+        if peer.server == server and not (arena.instances[instance].whole or arena.instances[edge.other].whole):
+            continue  # where a bin stands for whole servers, those in it are still two hops apart
         hops = state.hops[rack, peer.rack]
         totals[0].cost += sign * edge.weight * hops
         if hops > edge.max_hops:
@@ -199,6 +226,23 @@ def _charge_io(arena: Arena, state: State, instance: int, server: int, sign: int
 
 
 @kernel_inline
+def room_in_domain(arena: Arena, state: State, count_limit: int, server: int, domain: int) -> int:
+    """What one of `Arena.count_limits` leaves in a domain of the server."""
+    use = arena.count_limits[count_limit]
+    if use.constraint != NONE:
+        return state.constraints[use.constraint + domain].room
+    room = use.limit
+    for member in range(use.members_from, use.members_to):
+        other = state.locations[member].server
+        if other == server:
+            room -= 1
+        elif other != NONE:
+            for position in range(arena.domain_start[use.by, other], arena.domain_start[use.by, other + 1]):
+                room -= arena.domains[position] == domain
+    return room
+
+
+@kernel_inline
 def _charge(arena: Arena, state: State, instance: int, server: int, sign: int) -> None:
     """Add (sign 1) or remove (-1) all that an instance on a server costs and consumes."""
     record, constraints, totals = arena.instances[instance], state.constraints, state.totals
@@ -209,10 +253,15 @@ def _charge(arena: Arena, state: State, instance: int, server: int, sign: int) -
             constraints, totals, arena.servers[server].constraint + column, sign * arena.needs[instance, column]
         )
     for index in range(record.count_limits_from, record.count_limits_to):
-        count_limit = arena.count_limits[index]
-        for column in range(count_limit.domains_from, count_limit.domains_to):
-            if arena.domains[column, server] != NONE:
-                consume(constraints, totals, count_limit.constraint + arena.domains[column, server], sign)
+        use = arena.count_limits[index]
+        for position in range(arena.domain_start[use.by, server], arena.domain_start[use.by, server + 1]):
+            if use.constraint != NONE:
+                consume(constraints, totals, use.constraint + arena.domains[position], sign)
+                continue
+            room = room_in_domain(arena, state, index, server, arena.domains[position])
+            if room < 0:
+                totals[0].violation += sign * totals[0].unit_penalty
+                totals[0].broken += sign * (room == -1)
     totals[0].cost += sign * move_cost(arena.instances, instance, server)
     totals[0].moves += sign * record.in_budget * (server != record.home)
     if record.budget_constraint != NONE and server != record.home:
@@ -232,18 +281,19 @@ def put(arena: Arena, state: State, instance: int, server: int) -> None:
                 arena.servers[server].rack,
                 state.occupant[server],
             )
-            state.occupant[server] = instance
+            if location.next != NONE:
+                state.locations[location.next].previous = instance
+            state.occupant[server], location.previous = instance, NONE
             ensure_measured(state, location.rack)
         if location.server != NONE:
             _charge(arena, state, instance, location.server, sign)
         if sign < 0 and location.server != NONE:
-            before = state.occupant[location.server]
-            if before == instance:
+            if location.previous == NONE:
                 state.occupant[location.server] = location.next
             else:
-                while state.locations[before].next != instance:
-                    before = state.locations[before].next
-                state.locations[before].next = location.next
+                state.locations[location.previous].next = location.next
+            if location.next != NONE:
+                state.locations[location.next].previous = location.previous
             location.server = NONE
 
 
