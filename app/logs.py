@@ -21,5 +21,3 @@ def configure(level: str) -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     logging.getLogger("app").setLevel(level.upper())
-    logging.getLogger("dbos").handlers = [handler]  # it adds a plain one of its own otherwise
-    logging.getLogger("dbos").propagate = False

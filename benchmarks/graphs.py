@@ -190,7 +190,7 @@ def _spread(random: Random) -> PlantedCase:
     return planted
 
 
-def _torus(random: Random, shape: tuple[int, ...]) -> PlantedCase:
+def torus(random: Random, shape: tuple[int, ...]) -> PlantedCase:
     """A stencil with some stray traffic, on a torus of its own shape with one server on each switch."""
     axes = range(len(shape))
     wires = lattice(shape, [100] * len(shape), rings=axes)
@@ -229,6 +229,6 @@ PLANTED: dict[str, Callable[[Random], PlantedCase]] = {
     "narrow-links-2592": _narrow_links,
     "mixed-servers-2592": _mixed_servers,
     "spread-2592": _spread,
-    "torus-384": lambda random: _torus(random, (8, 8, 6)),
-    "torus-400": lambda random: _torus(random, (20, 20)),
+    "torus-384": lambda random: torus(random, (8, 8, 6)),
+    "torus-400": lambda random: torus(random, (20, 20)),
 }

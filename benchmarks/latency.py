@@ -41,7 +41,7 @@ def _stored(client: Client, family: str) -> Case:
     return Case(topology | {"name": family}, application)
 
 
-def _peak_mb(process: psutil.Process) -> float:
+def peak_mb(process: psutil.Process) -> float:
     """Linux only."""
     with open(f"/proc/{process.pid}/status") as status:
         return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
@@ -113,15 +113,15 @@ def growing_fabric(postgresql: str | None, edges: int) -> None:
     topology = tree(Random(1), edges, 50, 40, 0.4, 20_000)
     body, servers = json.dumps(topology), f"{len(topology['servers']):,} servers"
     with scratch_database(postgresql) as url, Service(url) as service:
-        api, idle_mb = service.family()[0], _peak_mb(service.family()[0])
+        api, idle_mb = service.family()[0], peak_mb(service.family()[0])
         seconds = _timed(lambda: service.client.post("/v1/topologies", content=body).raise_for_status())
-        tables.row([f"Store {servers}", f"{seconds:.2f} s, {_peak_mb(api) - idle_mb:.0f} MB more"])
+        tables.row([f"Store {servers}", f"{seconds:.2f} s, {peak_mb(api) - idle_mb:.0f} MB more"])
         first, *later = (_timed(lambda: _succeeded(service.client.place("dc", _SMALL))) for _ in range(11))
         tables.row(
             [f"Place 8 instances on {servers}", f"first {first * 1000:.0f} ms, then {median(later) * 1000:.0f} ms"]
         )
         _succeeded(service.client.place("dc", services(Random(1), 20 * edges), time_limit_s=10))
-        peaks = [_peak_mb(process) for process in service.family()]
+        peaks = [peak_mb(process) for process in service.family()]
         tables.row(
             [f"Peak memory with {20 * edges:,} instances on {servers}", f"{sum(peaks):.0f} MB in all processes"]
         )

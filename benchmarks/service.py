@@ -52,7 +52,13 @@ def wait_until(condition: Callable[[], object], what: str, timeout_s: float = 60
 class Process:
     """One `rackfit` command. Settings are given by their names in lower case, without the prefix."""
 
-    def __init__(self, database_url: str, *arguments: str, settings: Mapping[str, object] | None = None) -> None:
+    def __init__(
+        self,
+        database_url: str,
+        *arguments: str,
+        settings: Mapping[str, object] | None = None,
+        program: str = _RACKFIT,
+    ) -> None:
         inherited = {
             k: v for k, v in os.environ.items() if not k.startswith("RACKFIT_") or k == "RACKFIT_CACHE_DIR"
         }
@@ -62,7 +68,7 @@ class Process:
         self._log = Path(self._folder.name, "log")
         own["TMPDIR"] = self._folder.name  # a killed process cannot clear up after itself
         with self._log.open("wb") as log:
-            command = [_RACKFIT, *arguments, "--database", database_url]
+            command = [program, *arguments, "--database", database_url]
             self.popen = subprocess.Popen(command, stdout=log, stderr=log, env=inherited | own)
 
     @property
@@ -104,8 +110,23 @@ class Process:
 class Service(Process):
     """`rackfit serve` on a free port, ready when it has been constructed."""
 
-    def __init__(self, database_url: str, workers: int = 1, settings: Mapping[str, object] | None = None) -> None:
-        super().__init__(database_url, "serve", "--port", "0", "--workers", str(workers), settings=settings)
+    def __init__(
+        self,
+        database_url: str,
+        workers: int = 1,
+        settings: Mapping[str, object] | None = None,
+        program: str | None = None,
+    ) -> None:
+        super().__init__(
+            database_url,
+            "serve",
+            "--port",
+            "0",
+            "--workers",
+            str(workers),
+            settings=settings,
+            program=program or _RACKFIT,
+        )
         try:
             self.wait_for_log("/docs")
             self.url = self.log.partition("Swagger UI: ")[2].partition("/docs")[0]

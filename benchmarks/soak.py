@@ -56,7 +56,9 @@ class Report:
             *(f"FAULT: {fault}" for fault in self.journal.faults),
         ]
         if not self.journal.faults:
-            lines.append("Every job ended once, nothing was overbooked, and releasing emptied the ledger.")
+            lines.append(
+                "Every job ended once and in its turn, nothing was overbooked, and releasing emptied the ledger."
+            )
         return "\n".join(lines)
 
 

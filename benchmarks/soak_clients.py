@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import combinations
 from random import Random
 
@@ -18,14 +19,14 @@ _OPTIONS = {"time_limit_s": 0.5}
 _POLL_EVERY_S = 0.2
 
 
-def topology(name: str) -> Json:
-    racks = [f"r{rack}" for rack in range(RACKS)]
+def topology(name: str, racks: int = RACKS) -> Json:
+    switches, servers = [f"r{rack}" for rack in range(racks)], SERVERS[: racks * RACK_SIZE]
     return {
         "name": name,
-        "switches": [{"name": switch} for switch in ("core", *racks)],
-        "servers": [{"name": server, "resources": {"vcpu": VCPUS}} for server in SERVERS],
-        "links": [{"from": server, "to": server.partition("s")[0], "mbps": NIC_MBPS} for server in SERVERS]
-        + [{"from": rack, "to": "core", "mbps": UPLINK_MBPS} for rack in racks],
+        "switches": [{"name": switch} for switch in ("core", *switches)],
+        "servers": [{"name": server, "resources": {"vcpu": VCPUS}} for server in servers],
+        "links": [{"from": server, "to": server.partition("s")[0], "mbps": NIC_MBPS} for server in servers]
+        + [{"from": rack, "to": "core", "mbps": UPLINK_MBPS} for rack in switches],
     }
 
 
@@ -74,6 +75,9 @@ class User:
             self._place_twice: 5,
             self._place_tangle: 3,
             self._cancel: 4,
+            self._finish: 2,
+            self._race_for_the_last_servers: 2,
+            self._change_twice: 3,
             self._change: 18,
             self._release: 40 if is_crowded else 15,
             self._fail_over: 8,
@@ -102,6 +106,48 @@ class User:
         is_cancelled = self._call("POST", f"/v1/jobs/{job_id}/cancel", (200, 409)).status_code == 200
         if (self._follow(job_id)["status"] == "cancelled") != is_cancelled:
             self.journal.faults.append(f"job {job_id} did not end as its cancellation said")
+
+    def _finish(self) -> None:
+        job_id = self._submit(
+            "/v1/placements", self._placing(tangle(20, self.random)) | {"options": {"time_limit_s": 2}}
+        )
+        time.sleep(self.random.random() / 2)
+        self._call("POST", f"/v1/jobs/{job_id}/finish", (200, 409))
+        self._follow(job_id)
+
+    def _race_for_the_last_servers(self) -> None:
+        """On a topology of its own, a long job and then more small ones than it leaves room for."""
+        name = f"race-{uuid.uuid4().hex}"
+        self._call("PUT", f"/v1/topologies/{name}", (201,), topology(name, racks=3))
+        applications = [
+            tangle(20, self.random),
+            *({"name": "app", "components": [{"name": "c0"}]} for _ in range(6)),
+        ]
+        requests = (
+            {"topology": name, "applications": [each], "options": {"time_limit_s": 1}} for each in applications
+        )
+        ended = [
+            self._follow(job_id, keeps=False)
+            for job_id in [self._submit("/v1/placements", each) for each in requests]
+        ]
+        if (statuses := [job["status"] for job in ended]) != ["succeeded"] * 5 + ["infeasible"] * 2:
+            self.journal.faults.append(f"on {name}, first come was not first served: {statuses}")
+        for placement in (placement for job in ended for placement in job["placements"]):
+            self._call("DELETE", f"/v1/placements/{placement['id']}", (204,))
+
+    def _change_twice(self) -> None:
+        """A slow change, and a quick one right behind it."""
+        if placement_id := self._pick_placement(take=True):
+            path, last = f"/v1/placements/{placement_id}/changes", _tiers(self.random)
+            requests = ({"applications": [each], "options": _OPTIONS} for each in (tangle(20, self.random), last))
+            slow, quick = map(self._follow, [self._submit(path, request) for request in requests])
+            now = self._call("GET", f"/v1/placements/{placement_id}", (200,)).json()["applications"]
+            is_in_order = datetime.fromisoformat(slow["finished_at"]) <= datetime.fromisoformat(
+                quick["finished_at"]
+            )
+            if not is_in_order or (quick["status"] == "succeeded" and now != [last]):
+                self.journal.faults.append(f"the changes {slow['id']} and {quick['id']} did not keep their order")
+            self.journal.held.append(placement_id)
 
     def _change(self) -> None:
         if placement_id := self._pick_placement(take=False):
@@ -165,14 +211,14 @@ class User:
         self.journal.accepted.add(job_id)
         return job_id
 
-    def _follow(self, job_id: str) -> Json:
+    def _follow(self, job_id: str, keeps: bool = True) -> Json:
         while time.monotonic() < self.deadline:
             time.sleep(_POLL_EVERY_S)
             response = self._call("GET", f"/v1/jobs/{job_id}", (200,))
             job: Json = response.json()
             if job["finished_at"]:
                 self.journal.ended[job_id] = job
-                if (job["kind"], job["status"], job["dry_run"]) == ("place", "succeeded", False):
+                if keeps and (job["kind"], job["status"], job["dry_run"]) == ("place", "succeeded", False):
                     self.journal.held.append(job["placements"][0]["id"])
                 return job
             self.journal.poll_seconds.append(response.elapsed.total_seconds())

@@ -22,6 +22,7 @@ from app.settings import Settings
 from app.store.database import Database
 
 Item = TypeVar("Item")
+_SHORT_BODY_BYTES = 1000  # reading it takes less time than handing it to a thread
 _bearer = HTTPBearer(auto_error=False, description="Needed only when the service was started with tokens.")
 
 
@@ -70,7 +71,13 @@ class BodyReader:
         self, request: Request, encoding: Annotated[str | None, Query(include_in_schema=False)] = None
     ) -> Document:
         data = await request.body()
-        return await run_in_threadpool(lambda: self.model.parse(read_document(data, encoding)))
+
+        def parse() -> Document:
+            return self.model.parse(read_document(data, encoding))
+
+        # Without gzip and YAML's aliases, a short body cannot stand for a long document.
+        is_quick = len(data) < _SHORT_BODY_BYTES and data.startswith(b'{"') and b"*" not in data
+        return parse() if is_quick else await run_in_threadpool(parse)
 
 
 def body(model: type[Document]) -> Any:

@@ -1,6 +1,5 @@
 """/v1/jobs"""
 
-import asyncio
 import time
 from typing import Annotated
 
@@ -12,9 +11,10 @@ from app.api import answers
 from app.api.dependencies import Db, JobId, Paging, Text
 from app.schemas.responses import Job, JobStatus, Page
 from app.store import jobs
+from app.store.database import Row
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
-_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.01, 0.05
+_LONG_RESULT_BYTES = 10_000  # unpacking more would hold up the event loop
 
 
 @router.get("", response_model=Page[Job])
@@ -38,17 +38,27 @@ async def read_job(
     job_id: JobId,
     wait: Annotated[float, Query(ge=0, le=limits.WAIT_S, description="Seconds to wait for the job to end.")] = 0,
 ) -> Response:
-    began = time.monotonic()
-
-    def answer_if_due() -> Response | None:
+    def read() -> Row:
         with db.glance() as connection:
-            job = jobs.get(connection, job_id)
-        is_due = job.status not in jobs.OPEN or time.monotonic() >= began + wait or request.app.state.is_closing
-        return answers.json(jobs.document(job)) if is_due else None
+            return jobs.get(connection, job_id)
 
-    while (answer := await run_in_threadpool(answer_if_due)) is None:
-        await asyncio.sleep(min(_FIRST_PAUSE_S + (time.monotonic() - began) / 20, _LONGEST_PAUSE_S))
-    return answer
+    until, ended = time.monotonic() + wait, request.app.state.ended_jobs
+    job = await ended.wait(job_id, min(wait, 1)) if wait and ended.was_just_accepted(job_id) else None
+    job = job or await run_in_threadpool(read)
+    while job.status in jobs.OPEN and time.monotonic() < until and not request.app.state.is_closing:
+        job = await ended.wait(job_id, until - time.monotonic()) or await run_in_threadpool(read)
+    if len(job.result or b"") > _LONG_RESULT_BYTES:
+        return await run_in_threadpool(lambda: answers.json(jobs.document(job)))
+    return answers.json(jobs.document(job))
+
+
+@router.post("/{id}/finish", response_model=Job)
+def finish_job(db: Db, job_id: JobId) -> Response:
+    """End the solve now and keep its best answer; with none yet, the first that it finds.
+
+    Wait for the job as usual. A 409 if it had already ended.
+    """
+    return answers.json(jobs.document(jobs.ask_to_finish(db, job_id)))
 
 
 @router.post("/{id}/cancel", response_model=Job)

@@ -20,7 +20,7 @@ from app.api import (
 from app.api.guard import Guard
 from app.api.head import HeadAsGet
 from app.api.parameters import GUARDED
-from app.jobs.queue import Queue
+from app.api.waiting import EndedJobs
 from app.jobs.submission import Submitter
 from app.settings import Settings
 from app.store.database import Database
@@ -45,7 +45,8 @@ def create_api(db: Database, settings: Settings) -> FastAPI:
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "displayRequestDuration": True},
     )
     api.state.settings, api.state.is_closing = settings, False
-    api.state.submitter = api.state.desk = Submitter(db, Queue(db), settings.max_queued_jobs)  # and its first name
+    api.state.submitter = api.state.desk = Submitter(db, settings.max_queued_jobs)  # and its first name
+    api.state.ended_jobs = EndedJobs(db, lambda: api.state.is_closing)
     for module in (requests, placements, applications, topologies, jobs, capacity, imports):
         api.include_router(module.router, dependencies=GUARDED)
     api.include_router(service.router)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 
 from app.api import answers, examples
 from app.api.conditions import Conditional
@@ -26,10 +26,15 @@ def _accepted(job: Row) -> Response:
 
 @router.post("/placements", **_starts_job("Placements", PlaceRequest, examples.PLACE))
 def place(
-    submitter: JobSubmitter, request: Annotated[PlaceRequest, body(PlaceRequest)], origin: RequestOrigin
+    http: Request,
+    submitter: JobSubmitter,
+    request: Annotated[PlaceRequest, body(PlaceRequest)],
+    origin: RequestOrigin,
 ) -> Response:
     """Place one or several applications, all or none, on what the topology has left."""
-    return _accepted(submitter.submit(request, request.topology, origin))
+    job = submitter.submit(request, request.topology, origin)
+    http.app.state.ended_jobs.note_accepted(job.id)
+    return _accepted(job)
 
 
 @router.post("/placements/{id}/changes", **_starts_job("Run time", ChangeRequest, examples.CHANGE))

@@ -96,7 +96,7 @@ def worker(database: DatabaseUrl = None, follow_stdin: Annotated[bool, typer.Opt
         Worker(_migrated(settings), settings, stopping).run()
         exit_code = 0
     finally:
-        # The queue's threads wait without end for a database that is down, and Python would wait for them.
+        # A native library's thread may wait without end, and Python would wait for it.
         last_resort = threading.Timer(2, os._exit, [exit_code])
         last_resort.daemon = True
         last_resort.start()

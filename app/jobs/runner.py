@@ -8,29 +8,29 @@ from typing import TypeVar
 
 import structlog
 
+from app.jobs.commit import OUTDATED, SupersededError, commit
 from app.jobs.queue import Queue
-from app.jobs.solver_process.messages import Plan, Reply, SolverDiedError, Task, Update
+from app.jobs.solver_process.messages import MUST_WAIT, Plan, Reply, SolverDiedError, Task
 from app.jobs.solver_process.parent import SolverProcess
-from app.store import jobs, ledger, placements, tallies
+from app.jobs.watch import MakeWayError, Watch
+from app.model.earmark import Earmark
+from app.store import jobs, placements
 from app.store.database import UNAVAILABLE, Database, Row
 from app.store.jobs import Attempt
 from app.store.ledger import StaleError
-from app.store.sites import Basis, find_topology
 
 log = structlog.get_logger(__name__)
 Value = TypeVar("Value")
 
 _TICK_S = 0.1
+_RUN_TICK_S = 0.15  # before the first look at a run of small jobs, which has mostly ended by then
 _MOST_INTERRUPTIONS = 5
 _MOST_SOLVES = 20
 _MOST_FAILED_STARTS = 2  # one may be a stray kill
 _REFUSALS_RECHECKED = 3  # on a busy topology the ledger never stands still
+_CAREFUL_SOLVES = 2  # after so many, a job that keeps being overtaken takes the answer that it has earmarked
+_READING_S_PER_MB = 5  # of a compressed request: one that is too large to read in its time still gets an answer
 _LATE = "No placement was found in time, and none was proved impossible; a longer time_limit_s may find one."
-_OUTDATED = "The placement changed after the ETag in If-Match was read, so nothing was changed; read it again."
-
-
-class _SupersededError(Exception):
-    """The job was cancelled, or another worker has it."""
 
 
 class _StoppingError(Exception):
@@ -38,38 +38,41 @@ class _StoppingError(Exception):
 
 
 class Runner:
-    def __init__(self, db: Database, queue: Queue, solver: SolverProcess, stopping: threading.Event) -> None:
-        self.db, self.queue, self.solver, self.stopping = db, queue, solver, stopping
+    def __init__(
+        self,
+        db: Database,
+        queue: Queue,
+        solver: SolverProcess,
+        stopping: threading.Event,
+        worker_id: str | None = None,
+    ) -> None:
+        self.db, self.queue, self.solver, self.stopping, self.worker_id = db, queue, solver, stopping, worker_id
         self.failure: str | None = None  # why this worker cannot go on
+        self.make_way = threading.Event()  # set while another job needs this runner
         self._busy, self._failed_starts = threading.Lock(), 0
 
-    @property
-    def is_busy(self) -> bool:
-        return self._busy.locked()
-
-    def run(self, job_id: str) -> None:
+    def run(self, job_id: str, followers: tuple[str, ...] = ()) -> None:
         with self._busy, structlog.contextvars.bound_contextvars(job_id=job_id):
             job = None
             try:
                 job = self._patiently(lambda: self._claim(job_id))
                 if job is not None:
                     log.info("job started", kind=job.kind, topology=job.topology, request_id=job.request_id)
-                    log.info("job ended", status=self._solve_and_commit(job), request_id=job.request_id)
-            except _SupersededError:
+                    self._solve_and_commit(job, followers)
+            except SupersededError:
                 self.solver.kill()
                 log.info("job dropped: it was cancelled or taken over")
             except _StoppingError:
                 self.solver.kill()
                 if job is not None:
-                    with suppress(*UNAVAILABLE), self.db.write() as connection:
-                        self.queue.hand_back(connection, job)
+                    with suppress(*UNAVAILABLE):
+                        self.queue.hand_back(Attempt(job.id, job.attempt))
             except Exception:
                 log.exception("job failed")
                 self.solver.kill()
                 if job is not None:
-                    self._commit(
-                        job, Plan.without_answer("failed", error="Internal error; the worker's log has the cause.")
-                    )
+                    with suppress(SupersededError, _StoppingError):
+                        self._fail(job, "Internal error; the worker's log has the cause.")
             self._tend_solver(0)  # replace one that was killed before the next job needs it
 
     def wait_for_solver(self) -> bool:
@@ -112,104 +115,104 @@ class Runner:
 
     def _claim(self, job_id: str) -> Row | None:
         with self.db.write() as connection:
-            # The queue puts a failover first on its own topology, but picks among topologies at random.
-            if outranked := jobs.outranked(connection, job_id):
-                self.queue.hand_back(connection, outranked)
-                return None
-            return jobs.claim(connection, job_id)
+            return jobs.claim(connection, job_id, self.worker_id)
 
-    def _solve_and_commit(self, job: Row) -> str:
+    def _solve_and_commit(self, job: Row, followers: tuple[str, ...]) -> None:
         if job.interruptions > _MOST_INTERRUPTIONS:
             return self._fail(job, f"{job.interruptions} workers died while they ran this job.")
         if job.placement_tag and self._patiently(lambda: self._is_outdated(job)):
-            return self._fail(job, _OUTDATED)
+            return self._fail(job, OUTDATED)
         if not self.wait_for_solver():
             raise _StoppingError
-        started = time.monotonic()
-        # The first solve may use up the limit, and solving again with no time would turn an answer into none.
-        least_resolve_s = max(job.time_limit_s / 4, min(job.time_limit_s, 1))
+        started, limit_s = time.monotonic() - job.spent_s, job.time_limit_s
+        hint: Earmark | None = None
+        is_earmarked = False
         for solves in range(_MOST_SOLVES):
-            deadline = max(started + job.time_limit_s, time.monotonic() + least_resolve_s * bool(solves))
+            # The first solve may use up the limit, and solving again with no time would turn an answer into none.
+            least_s = min(limit_s, 0.5) if is_earmarked else max(limit_s / 4, min(limit_s, 1))
+            deadline = max(started + limit_s, time.monotonic() + least_s * bool(solves or job.spent_s))
+            task = Task(
+                job.id,
+                started,
+                deadline,
+                () if solves else followers,
+                hint,
+                is_earmarked and solves >= _CAREFUL_SOLVES,
+            )
+            watch, plan = Watch(self.db, job, self.solver, self.make_way), None
             try:
-                plan = self._solve(job, Task(job.id, started, deadline))
-                if plan is None:
-                    self._patiently(lambda: self._require_current(job))
+                if (plan := self._solve(job, task, watch)) is None:
+                    self._patiently(watch.tick)
                     self.stopping.wait(0.5)  # the solver process may find the database a little later
                     started = time.monotonic()
                     continue
+                if plan.status == MUST_WAIT:
+                    return self._hand_back(
+                        job, "it waits for earlier jobs", goes_alone=True, is_earmarked=False, earmark=None
+                    )
                 rechecks = plan.status in ("infeasible", "partial") and solves < _REFUSALS_RECHECKED
-                return self._commit(job, plan, rechecks and time.monotonic() < started + job.time_limit_s)
+                return self._commit(job, plan, task.followers, rechecks and time.monotonic() < started + limit_s)
             except StaleError as error:
                 log.info("solving again", cause=str(error))
+                hint, is_earmarked = plan.earmark if plan else watch.earmark, watch.is_earmarked
+                if plan is None:
+                    self.solver.kill()
+                if not is_earmarked and self._patiently(lambda: self.queue.is_held_up(job)):
+                    return self._hand_back(job, "an earlier job must earmark again")
+            except MakeWayError:
+                self.solver.kill()
+                spent_s = time.monotonic() - started if watch.is_earmarked else job.spent_s
+                return self._hand_back(job, "it makes way for another", spent_s=max(spent_s, 0.001))
             except SolverDiedError:
                 if self.stopping.is_set():
                     raise _StoppingError from None
                 return self._fail(job, "The solver process died.")
         return self._fail(job, "The topology kept changing while the job was being solved.")
 
-    def _solve(self, job: Row, task: Task) -> Plan | None:
+    def _solve(self, job: Row, task: Task, watch: Watch) -> Plan | None:
         if not self.wait_for_solver():
             raise _StoppingError
         self.solver.send(task)
-        latest = task.deadline + 0.1 * job.time_limit_s + 0.35
-        update, next_tick, has_answer = None, time.monotonic() + _TICK_S, False
-        lost_database = False
+        latest = task.deadline + 0.1 * job.time_limit_s + 0.35 + _READING_S_PER_MB * job.request_bytes / 1e6
+        next_tick, lost_database = time.monotonic() + (_RUN_TICK_S if task.followers else _TICK_S / 2), False
         while True:
             message = self.solver.receive(_TICK_S / 4)
             if isinstance(message, Reply):
                 if message.is_spent:
                     self.solver.kill()
                 return message.plan
-            if isinstance(message, Update):
-                update, has_answer = message, message.progress["hop_mbps"] is not None
+            if message is not None:
+                watch.note(message)
             # A late answer is worth more than none, and a large one takes a while to write out.
-            elif time.monotonic() > latest + 30 * (has_answer or job.kind in ("failover", "rebalance")):
+            elif time.monotonic() > latest + 30 * (watch.has_answer or job.kind != "place"):
                 self.solver.kill()
-                if lost_database and not has_answer:  # it may have spent its time waiting to read
+                if lost_database and not watch.has_answer:  # it may have spent its time waiting to read
                     return None
                 return Plan.without_answer(
                     "timed_out", explanation={"summary": _LATE, "causes": [], "verified": False}
                 )
             if self.stopping.is_set():
                 raise _StoppingError
-            if time.monotonic() > next_tick:
+            if time.monotonic() > next_tick or isinstance(message, Earmark):
                 try:
-                    self._require_current(job, update)
+                    watch.tick()
                 except UNAVAILABLE:
                     lost_database = True
-                update, next_tick = None, time.monotonic() + _TICK_S
-
-    def _require_current(self, job: Row, update: Update | None = None) -> None:
-        with self.db.write() if update else self.db.read() as connection:
-            if not jobs.is_current(connection, Attempt(job.id, job.attempt)):
-                raise _SupersededError
-            if update:
-                jobs.report_progress(connection, Attempt(job.id, job.attempt), update.progress)
+                next_tick = time.monotonic() + _TICK_S
 
     def _is_outdated(self, job: Row) -> bool:
         with self.db.read() as connection:
             return not placements.has_tag(connection, job.placement_id, job.placement_tag)
 
-    def _fail(self, job: Row, error: str) -> str:
-        return self._commit(job, Plan.without_answer("failed", error=error))
+    def _hand_back(self, job: Row, why: str, **values: object) -> None:
+        self._patiently(lambda: self.queue.hand_back(Attempt(job.id, job.attempt), **values))
+        log.info("job queued again", cause=why)
 
-    def _commit(self, job: Row, plan: Plan, needs_same_ledger: bool = False) -> str:
-        def write() -> str:
-            with self.db.write() as connection:
-                topology = find_topology(connection, job.topology, lock=True)
-                if not jobs.is_current(connection, Attempt(job.id, job.attempt), lock=True):
-                    raise _SupersededError
-                if job.placement_tag and not placements.has_tag(connection, job.placement_id, job.placement_tag):
-                    jobs.finish(connection, Attempt(job.id, job.attempt), "failed", {"error": _OUTDATED})
-                    return "failed"
-                if plan.basis and (topology is None or (needs_same_ledger and Basis.of(topology) != plan.basis)):
-                    raise StaleError("capacity changed, and may now suffice")
-                if plan.basis and topology and plan.reservations:
-                    ledger.reserve(connection, topology, plan.basis, plan.reservations)
-                for placement_id, explanation in plan.degraded.items():
-                    placements.note_degraded(connection, placement_id, explanation)
-                jobs.finish(connection, Attempt(job.id, job.attempt), plan.status, plan.report, plan.result)
-                tallies.count_contradicted_bounds(connection, plan.contradicted_bounds)
-                return plan.status
+    def _fail(self, job: Row, error: str) -> None:
+        self._commit(job, Plan.without_answer("failed", error=error))
 
-        return self._patiently(write)
+    def _commit(
+        self, job: Row, plan: Plan, followers: tuple[str, ...] = (), needs_same_ledger: bool = False
+    ) -> None:
+        for ending in self._patiently(lambda: commit(self.db, job, plan, followers, needs_same_ledger)):
+            log.info("job ended", job_id=ending.job.id, status=ending.status, request_id=ending.job.request_id)

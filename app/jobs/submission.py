@@ -1,6 +1,7 @@
 """Accepts a request: checks it against the store, then writes the job and queues it in one transaction."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ import structlog
 
 from app import limits
 from app.errors import Code, Fault, RackfitError, pointer, refuse
-from app.jobs.queue import Queue
 from app.model.references import require_fitting_formulation
 from app.planning.definitions import changed_workload, failed_elements, new_workload
 from app.schemas.application import Application
@@ -18,10 +18,11 @@ from app.schemas.document import excess
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest
 from app.store import applications, etags, jobs, placements, topologies
 from app.store.database import Connection, Database, Row, allow_long_pauses, new_id
-from app.store.sites import find_topology, get_topology, load_site
+from app.store.sites import cached_fabric, find_topology, get_topology, load_site
 from app.store.tables import compress
 
 log = structlog.get_logger(__name__)
+_MOST_INSTANCES_IF_SMALL = 16
 
 
 class Origin(NamedTuple):
@@ -32,7 +33,6 @@ class Origin(NamedTuple):
 @dataclass(frozen=True)
 class Submitter:
     db: Database
-    queue: Queue
     max_queued_jobs: int
 
     def submit(
@@ -70,30 +70,40 @@ class Submitter:
         return None if if_match is None or etags.is_any(if_match) else tag
 
     def _accept(self, request: JobRequest, target: str, origin: Origin, fingerprint: str, tag: str | None) -> Row:
+        def add(connection: Connection, topology: str, packed: bytes) -> Row:
+            values = {
+                "kind": request.kind,
+                "topology": topology,
+                "placement_id": target if isinstance(request, ChangeRequest) else None,
+                "placement_tag": tag,
+                "dry_run": request.dry_run,
+                "time_limit_s": request.options.time_limit_s,
+                "fingerprint": fingerprint,
+                "is_small": _is_small(request),
+                "request": packed,
+            }
+            if job := jobs.add(connection, self.max_queued_jobs, id=new_id(), **values, **origin._asdict()):
+                return job
+            raise RackfitError(
+                Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."
+            )
+
+        # Most requests are small placements, and most of their cost would be transactions that they do not need.
+        if isinstance(request, PlaceRequest) and _is_small(request):
+            with self.db.glance() as connection:
+                if fabric := cached_fabric(find_topology(connection, target)):
+                    new_workload(fabric, request)
+                    return add(connection, target, compress(request.to_json()))
         with self.db.read() as connection:
             allow_long_pauses(connection)
             topology = _check(connection, request, target)
-        values = {
-            "id": new_id(),
-            "ticket": new_id(),
-            "kind": request.kind,
-            "topology": topology,
-            "placement_id": target if isinstance(request, ChangeRequest) else None,
-            "placement_tag": tag,
-            "dry_run": request.dry_run,
-            "time_limit_s": request.options.time_limit_s,
-            "fingerprint": fingerprint,
-            "request": compress(request.to_json()),
-        }
+        packed = compress(request.to_json())
         with self.db.write() as connection:
-            self._require_room(connection, request)
             if isinstance(request, ChangeRequest):
                 placements.pin(connection, target)  # so that a release sees this job, and cancels it
             if isinstance(request, FailoverRequest) and not request.dry_run:
                 _record_failure(connection, topology, request)
-            job = jobs.add(connection, **values, **origin._asdict())
-            self.queue.add(connection, job)
-            return job
+            return add(connection, topology, packed)
 
     def _earlier(self, origin: Origin, fingerprint: str) -> Row | None:
         if origin.idempotency_key is None:
@@ -104,15 +114,6 @@ class Submitter:
             detail = f"The Idempotency-Key was used for job {job.id}, whose request was different."
             raise RackfitError(Code.IDEMPOTENCY_KEY_REUSED, detail)
         return job
-
-    def _require_room(self, connection: Connection, request: JobRequest) -> None:
-        """A queue full of other work never keeps a failure from being recorded."""
-        is_urgent = jobs.is_urgent(request.kind, request.dry_run)
-        filters: dict[str, str | bool] = {"kind": request.kind, "dry_run": False} if is_urgent else {}
-        if jobs.count_open(connection, status="queued", **filters) >= self.max_queued_jobs:
-            raise RackfitError(
-                Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."
-            )
 
 
 def _check(connection: Connection, request: JobRequest, target: str) -> str:
@@ -132,6 +133,16 @@ def _check(connection: Connection, request: JobRequest, target: str) -> str:
     elif isinstance(request, ChangeRequest) and placement:
         changed_workload(site.fabric, placements.record_of(placement), request)
     return name
+
+
+def _is_small(request: JobRequest) -> bool:
+    if not isinstance(request, PlaceRequest) or request.options.formulation != "auto":
+        return False
+    sizes = (
+        sum(component.replicas for component in entry.components) if isinstance(entry, Application) else math.inf
+        for entry in request.applications
+    )
+    return sum(sizes) <= _MOST_INSTANCES_IF_SMALL
 
 
 def _inline(connection: Connection, entries: list[str | Application]) -> list[Application]:

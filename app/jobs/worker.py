@@ -10,7 +10,8 @@ import psutil
 import structlog
 
 from app.errors import Code, RackfitError
-from app.jobs import queue
+from app.jobs.lanes import Lanes
+from app.jobs.queue import Queue
 from app.jobs.runner import Runner
 from app.jobs.solver_process.parent import SolverProcess
 from app.settings import Settings
@@ -19,7 +20,8 @@ from app.store.database import UNAVAILABLE, Database, Row, new_id
 
 log = structlog.get_logger(__name__)
 _PURGE_EVERY_S = 30
-_WATCH_EVERY_S = 0.02
+_SHORTEST_WATCH_S, _LONGEST_WATCH_S, _REST = 0.015, 0.1, 10
+_STOP_WAIT_S = 3
 
 
 class Worker:
@@ -28,31 +30,37 @@ class Worker:
         self.identity = workers.Identity(
             new_id(), socket.gethostname(), os.getpid(), psutil.Process().create_time()
         )
-        self.queue = queue.Queue(db)
-        self.solver = SolverProcess(db.url_text, settings.log_level)
-        self.runner = Runner(db, self.queue, self.solver, stopping)
+        self.queue = Queue(db)
+        self.lanes = Lanes(self.queue, self._new_runner)
+        self.runner = self.lanes.main.runner  # the other lanes start their solvers when they first need them
+
+    def _new_runner(self) -> Runner:
+        solver = SolverProcess(self.db.url_text, self.settings.log_level)
+        return Runner(self.db, self.queue, solver, self.stopping, self.identity.id)
 
     def run(self) -> None:
         """Until `stopping` is set. A job that is being solved then goes back to the queue."""
-        if self.runner.wait_for_solver():
-            self._work()
-        self.solver.kill()
-        if self.runner.failure:
-            raise RackfitError(Code.UNAVAILABLE, self.runner.failure)
+        try:
+            if self.runner.wait_for_solver():
+                self._work()
+        finally:
+            for lane in self.lanes.all:
+                lane.runner.solver.kill()
+        if failure := next((lane.runner.failure for lane in self.lanes.all if lane.runner.failure), None):
+            raise RackfitError(Code.UNAVAILABLE, failure)
 
     def _work(self) -> None:
-        self.queue.declare()
         with self.db.write() as connection:
             others = workers.alive(connection, self.settings.worker_timeout_s)
             workers.forget(connection, [w.id for w in others if self._is_gone(w)], self.settings.worker_timeout_s)
             workers.beat(connection, self.identity)
-        queue.start_consuming(self.db, self.identity.id, self.runner.run)
         log.info("worker ready", worker_id=self.identity.id)
         try:
             self._keep_house()
         finally:
-            queue.stop_consuming()
-            self.solver.kill()
+            self.stopping.set()
+            for lane in self.lanes.all:
+                lane.join(_STOP_WAIT_S)
             with suppress(*UNAVAILABLE), self.db.write() as connection:
                 workers.forget(connection, [self.identity.id], self.settings.worker_timeout_s)
 
@@ -76,7 +84,7 @@ class Worker:
                 with self.db.write() as connection:
                     workers.beat(connection, self.identity)
                 if time.monotonic() > trusts_silence_from:
-                    self._recover()
+                    self.queue.recover(self.identity.id, self.lanes.job_ids, timeout_s)
                 if time.monotonic() > next_purge and not self._purge():
                     next_purge = time.monotonic() + min(_PURGE_EVERY_S, self.settings.job_retention_s)
                 self._watch_for_jobs(until=next_beat)
@@ -86,31 +94,14 @@ class Worker:
                 self.stopping.wait(next_beat - time.monotonic())
 
     def _watch_for_jobs(self, until: float) -> None:
-        while not self.stopping.wait(_WATCH_EVERY_S):
-            if not self.runner.is_busy:
-                with self.db.glance() as connection:
-                    if jobs.any_startable(connection):
-                        queue.wake()
-            if time.monotonic() > until:
-                return
-
-    def _recover(self) -> None:
-        # Read in this order, a job or a worker that has only just appeared is never taken for lost.
-        with self.db.read() as connection:
-            open_jobs = jobs.open_tickets(connection)
-        holders = self.queue.holders()
-        with self.db.read() as connection:
-            alive = {worker.id for worker in workers.alive(connection, self.settings.worker_timeout_s)}
-        if dead := {worker for worker in holders.values() if worker} - alive - {self.identity.id}:
-            log.warning("recovering the jobs of dead workers", worker_ids=sorted(dead))
-            queue.recover(dead)
-        for job in open_jobs:
-            if job.ticket not in holders:
-                with self.db.write() as connection:
-                    self.queue.hand_back(connection, job)
+        while not self.stopping.is_set() and (began := time.monotonic()) < until:
+            self.lanes.dispatch()
+            # With a long queue a look costs more, and must not take the processor from the solvers.
+            self.lanes.has_news.wait(
+                min(_LONGEST_WATCH_S, max(_SHORTEST_WATCH_S, _REST * (time.monotonic() - began)))
+            )
 
     def _purge(self) -> bool:
         """One batch, so that the heart keeps beating. Whether more may be left."""
         with self.db.write() as connection:
-            has_more = jobs.purge(connection, self.settings.job_retention_s)
-        return self.queue.discard_ended() or has_more
+            return jobs.purge(connection, self.settings.job_retention_s)

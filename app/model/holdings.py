@@ -14,6 +14,12 @@ from app.rules.rule import Breach
 def holdings_of(fabric: Fabric, demand: Demand, layout: Layout) -> Counter[Account]:
     """Its capacity, and its instances as members of whatever a rule counts across placements."""
     holdings = layout.holdings(fabric, demand)
+    holdings.update(memberships_of(fabric, demand, layout))
+    return holdings
+
+
+def memberships_of(fabric: Fabric, demand: Demand, layout: Layout) -> Counter[Account]:
+    holdings: Counter[Account] = Counter()
     for group in demand.groups:
         for label in (label for rule in RULES for label in rule.memberships(group.component)):
             servers = layout.servers[group.instances.start : group.instances.stop].tolist()

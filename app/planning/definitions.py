@@ -16,12 +16,25 @@ from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest, S
 
 def new_workload(fabric: Fabric, request: PlaceRequest | ChangeRequest) -> Workload:
     """The request's applications must all be inline by now."""
-    workload = _checked(
-        Workload.model_validate({"applications": request.applications, "traffic": request.traffic or []})
-    )
-    for_each = (unknown_names(fabric, app, ("applications", i)) for i, app in enumerate(workload.applications))
-    refuse(chain.from_iterable(for_each))
+    workload = _checked(_as_workload(request))
+    refuse(_unknown_names(fabric, workload))
     return workload
+
+
+def accepted_workload(fabric: Fabric, request: PlaceRequest) -> Workload:
+    """Of a request that `new_workload` has passed. Only the topology can have changed since."""
+    refuse(_unknown_names(fabric, workload := _as_workload(request)))
+    return workload
+
+
+def _as_workload(request: PlaceRequest | ChangeRequest) -> Workload:
+    return Workload.model_validate({"applications": request.applications, "traffic": request.traffic or []})
+
+
+def _unknown_names(fabric: Fabric, workload: Workload) -> Iterator[Fault]:
+    return chain.from_iterable(
+        unknown_names(fabric, app, ("applications", i)) for i, app in enumerate(workload.applications)
+    )
 
 
 def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> Workload:

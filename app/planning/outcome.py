@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from app.model.arrays import ints
@@ -65,6 +66,10 @@ class Outcome:
     explanation: Explanation | None = None
     unrepaired: list[tuple[Held, Explanation]] = field(default_factory=list)
 
+    @cached_property
+    def site_after(self) -> Site:
+        return after(self.site, self.changes)
+
     def name_new_placements(self, new_id: Callable[[], str]) -> None:
         for change in self.changes:
             change.id = change.id or new_id()
@@ -77,8 +82,7 @@ class Outcome:
         return health_of(self.site, placement.holdings, bool(placement.record.unrouted))
 
     def placements(self) -> list[dict[str, Any]]:
-        site = after(self.site, self.changes)
-
+        site = self.site_after
         reasons: dict[str | None, dict[str, Any]] = {held.id: why.model_dump() for held, why in self.unrepaired}
 
         def document(placement: Change | Held) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A new placement, or a change to one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from app.model.demand import Demand
 from app.model.problem import Problem
@@ -10,7 +10,8 @@ from app.planning.outcome import Outcome, changes_of
 from app.planning.running import running_problem
 from app.planning.shrinking import shrink
 from app.schemas.application import ComponentKey, Workload
-from app.solver.engine import Effort
+from app.solver.bounds import floor
+from app.solver.engine import Effort, minimise_cost
 from app.solver.explain import explain
 from app.solver.objectives import solve
 
@@ -36,3 +37,20 @@ def plan_placement(
         change.priority = change.priority if priority is None else priority
         return Outcome("succeeded", site, [change], result.backend)
     return Outcome(result.status, site, [], result.backend, explain(problem, result, effort.overtime))
+
+
+def plan_together(site: Site, spare: Site, workloads: Sequence[Workload], effort: Effort) -> list[Outcome] | None:
+    """New placements in one solve on what is `spare`, if each can have the least cost that it has anywhere.
+
+    Then none could have done better by coming first. Each outcome is on what those before it leave.
+    """
+    problem = Problem.fresh(spare, Demand(workloads))
+    result = minimise_cost(problem, effort, cutoff=floor(site.wirings["lan"], problem.demand) + 1)
+    if not result.answer:
+        return None
+    outcomes: list[Outcome] = []
+    for change in changes_of(problem, result.answer, [None] * len(workloads), bound=None):
+        outcomes.append(
+            Outcome("succeeded", outcomes[-1].site_after if outcomes else site, [change], result.backend)
+        )
+    return outcomes

@@ -92,7 +92,8 @@ def _partition(candidates: Candidates, setup: Setup, searcher: Searcher, effort:
 
 
 def _tighten(setup: Setup, board: Board, assignment: Assignment) -> None:
-    if tight := board.check(Searcher(setup, board, seed=0).tightened(assignment)):
+    tightened = Searcher(setup, board, seed=0).tightened(assignment)
+    if (tightened.servers != assignment.servers).any() and (tight := board.check(tightened)):
         board.keep(tight, board.backend, wins_ties=True)
 
 

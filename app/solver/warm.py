@@ -14,6 +14,7 @@ from app.schemas.topology import Topology
 from app.solver.board import Board
 from app.solver.branch_and_bound.prover import Prover
 from app.solver.candidates import Candidates
+from app.solver.local_search.construct import tighten_each
 from app.solver.local_search.searcher import Searcher
 from app.solver.multilevel.bins import Bins
 from app.solver.multilevel.capacities import Capacities
@@ -41,6 +42,7 @@ def warm_up() -> None:
     assert board.answer
     searcher.repair(board.answer.assignment)
     searcher.tightened(board.answer.assignment)
+    tighten_each(setup.arena, searcher.state, searcher.compound, filled(0), filled(1, 0))
     partition = Partition(
         bins := Bins(setup), Capacities(bins), Board(problem, math.inf, 0, None, UNLIMITED), seed=0
     )

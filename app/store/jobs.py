@@ -1,27 +1,30 @@
 """Job rows. A job ends through one conditional update, so it ends exactly once."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
+from functools import cache
+from itertools import takewhile
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from app.errors import Code, RackfitError, not_found
+from app.model.arrays import UNLIMITED
 from app.store import tallies
 from app.store.database import Connection, Database, Row, page
 from app.store.tables import expand, jobs
 
 OPEN = ("queued", "running")
 _PURGED_AT_ONCE = 1000
-_BRIEF = [column for column in jobs.c if column.name not in ("request", "result")]
+_BRIEF = [column for column in jobs.c if column.name not in ("request", "result", "earmark")]
 
-_queued, _running = jobs.alias(), jobs.alias()
-_STARTABLE = sa.select(_queued.c.id).where(
-    _queued.c.status == "queued",
-    ~sa.exists().where(_running.c.status == "running", _running.c.topology == _queued.c.topology),
-)
-_ANY_STARTABLE = _STARTABLE.limit(1)
+_STANDING = "id kind status topology placement_id dry_run attempt worker_id spent_s"
+_FLAGS = "is_small is_earmarked goes_alone should_finish"
+_OPEN_JOBS = sa.select(
+    *(jobs.c[name] for name in f"{_STANDING} {_FLAGS}".split()), jobs.c.earmark.is_not(None).label("has_answered")
+).where(jobs.c.status.in_(OPEN))
 
 
 class Attempt(NamedTuple):
@@ -38,8 +41,9 @@ def is_urgent(kind: str, dry_run: bool) -> bool:
     return kind == "failover" and not dry_run
 
 
-def _urgent(table: sa.FromClause) -> sa.ColumnElement[bool]:
-    return (table.c.kind == "failover") & ~table.c.dry_run
+def rank(job: Row) -> tuple[bool, str]:
+    """Who has the right of way: failovers, and then the first to come."""
+    return not is_urgent(job.kind, job.dry_run), job.id
 
 
 def _select(is_brief: bool) -> sa.Select[*tuple[Any, ...]]:
@@ -47,6 +51,20 @@ def _select(is_brief: bool) -> sa.Select[*tuple[Any, ...]]:
 
 
 _BY_ID = _select(is_brief=False).where(jobs.c.id == sa.bindparam("id"))  # built once, for polls
+_ENDED_AMONG = _select(is_brief=False).where(
+    jobs.c.id.in_(sa.bindparam("ids", expanding=True)), jobs.c.status.not_in(OPEN)
+)
+_CLAIMING = (
+    jobs.update()
+    .where(jobs.c.id == sa.bindparam("job_id"), jobs.c.status.in_(sa.bindparam("statuses", expanding=True)))
+    .values(
+        status="running",
+        attempt=jobs.c.attempt + 1,
+        interruptions=jobs.c.interruptions + sa.case((jobs.c.status == "running", 1), else_=0),
+    )
+    .returning(*_BRIEF, sa.func.length(jobs.c.request).label("request_bytes"))
+)
+_ENDING = jobs.update().where(jobs.c.id == sa.bindparam("job_id"))
 
 
 def get(connection: Connection, job_id: str) -> Row:
@@ -54,6 +72,10 @@ def get(connection: Connection, job_id: str) -> Row:
     if row is None:
         raise not_found("job", job_id)
     return row
+
+
+def ended_among(connection: Connection, job_ids: Collection[str]) -> Sequence[Row]:
+    return connection.execute(_ENDED_AMONG, {"ids": list(job_ids)}).all()
 
 
 def with_key(connection: Connection, idempotency_key: str) -> Row | None:
@@ -67,6 +89,19 @@ def request_of(connection: Connection, job_id: str) -> dict[str, Any]:
         connection.execute(sa.select(jobs.c.request).where(jobs.c.id == job_id)).scalar_one()
     )
     return request
+
+
+def still_queued(connection: Connection, job_ids: Sequence[str], lock: bool = False) -> list[Row]:
+    """As many of them, from the first, as have been neither started nor cancelled; with their requests."""
+    query = (
+        sa.select(*_BRIEF, jobs.c.request)
+        .where(jobs.c.id.in_(job_ids), jobs.c.status == "queued")
+        .order_by(jobs.c.id)
+    )
+    found = (
+        {row.id: row for row in connection.execute(query.with_for_update() if lock else query)} if job_ids else {}
+    )
+    return [found[job_id] for job_id in takewhile(found.__contains__, job_ids)]
 
 
 def listed(
@@ -85,20 +120,17 @@ def count_open(connection: Connection, **filters: str | bool) -> int:
     return connection.execute(sa.select(sa.func.count()).where(jobs.c.status.in_(OPEN), *matching)).scalar_one()
 
 
-def any_startable(connection: Connection) -> bool:
-    """Whether a job is queued on a topology where none is running."""
-    return connection.scalar(_ANY_STARTABLE) is not None
-
-
-def outranked(connection: Connection, job_id: str) -> Row | None:
-    """The job, if it is queued while a failover could start in its place."""
-    could_start = _STARTABLE.where(_urgent(_queued)).exists()
-    is_waiting = (jobs.c.id == job_id) & (jobs.c.status == "queued") & ~_urgent(jobs)
-    return connection.execute(sa.select(*_BRIEF).where(is_waiting, could_start)).one_or_none()
-
-
 def open_tickets(connection: Connection) -> Sequence[Row]:
-    return connection.execute(sa.select(*_BRIEF).where(jobs.c.status.in_(OPEN))).all()
+    """Where each open job stands."""
+    return connection.execute(_OPEN_JOBS).all()
+
+
+def has_company(connection: Connection, job: Row) -> bool:
+    """Whether another job is open on its topology."""
+    others = sa.select(jobs.c.id).where(
+        jobs.c.status.in_(OPEN), jobs.c.topology == job.topology, jobs.c.id != job.id
+    )
+    return connection.scalar(others.limit(1)) is not None
 
 
 def document(job: Row) -> dict[str, Any]:
@@ -113,24 +145,38 @@ def document(job: Row) -> dict[str, Any]:
     )
 
 
-def add(connection: Connection, **values: Any) -> Row:
-    fresh = {"status": "queued", "attempt": 0, "interruptions": 0, "created_at": time.time(), "report": {}}
-    return connection.execute(jobs.insert().values(fresh | values).returning(*_BRIEF, jobs.c.result)).one()
+def add(connection: Connection, most_queued: int = UNLIMITED, **values: Any) -> Row | None:
+    """In one statement. None if the queue is full; other work never keeps a failure from being recorded."""
+    values.pop("ticket", None)  # release 0.1.0 took one
+    values |= {"status": "queued", "attempt": 0, "interruptions": 0, "created_at": time.time(), "report": {}}
+    statement = _adding(tuple(values), is_urgent(values["kind"], values["dry_run"]))
+    return connection.execute(
+        statement, {f"new_{name}": value for name, value in values.items()} | {"most_queued": most_queued}
+    ).one_or_none()
 
 
-def claim(connection: Connection, job_id: str) -> Row | None:
-    """Start a new attempt, which fences out any earlier one. None if the job has ended."""
-    statement = (
-        jobs.update()
-        .where(jobs.c.id == job_id, jobs.c.status.in_(OPEN))
-        .values(
-            status="running",
-            attempt=jobs.c.attempt + 1,
-            interruptions=jobs.c.interruptions + sa.case((jobs.c.status == "running", 1), else_=0),
-            started_at=time.time(),
-        )
-    )
-    return connection.execute(statement.returning(*_BRIEF)).one_or_none()
+@cache
+def _adding(columns: tuple[str, ...], has_own_quota: bool) -> sa.Executable:
+    queued = sa.select(sa.func.count()).where(jobs.c.status == "queued")
+    queued = queued.where(jobs.c.kind == "failover", ~jobs.c.dry_run) if has_own_quota else queued
+    row = sa.select(*(sa.bindparam(f"new_{name}", type_=jobs.c[name].type) for name in columns))
+    row = row.where(queued.scalar_subquery() < sa.bindparam("most_queued", type_=sa.BigInteger))
+    return jobs.insert().from_select(columns, row).returning(*_BRIEF, jobs.c.result)
+
+
+def claim(connection: Connection, job_id: str, worker_id: str | None = None) -> Row | None:
+    """Start a new attempt, which fences out any earlier one. None if the job has ended.
+
+    A worker that names itself takes the job only if nobody else has.
+    """
+    values = {"job_id": job_id, "statuses": ["queued"] if worker_id else OPEN}
+    return connection.execute(
+        _CLAIMING, values | {"worker_id": worker_id, "started_at": time.time()}
+    ).one_or_none()
+
+
+def current(connection: Connection, attempt: Attempt) -> Row | None:
+    return connection.execute(_OPEN_JOBS.where(attempt.is_current)).one_or_none()
 
 
 def is_current(connection: Connection, attempt: Attempt, lock: bool = False) -> bool:
@@ -143,16 +189,38 @@ def report_progress(connection: Connection, attempt: Attempt, progress: dict[str
     connection.execute(jobs.update().where(attempt.is_current).values(report={"progress": progress}))
 
 
-def requeue(connection: Connection, job: Row, ticket: str) -> bool:
-    """False if the job has moved on since it was read."""
-    is_as_read = (
-        (jobs.c.id == job.id)
-        & jobs.c.status.in_(OPEN)
-        & (jobs.c.ticket == job.ticket)
-        & (jobs.c.attempt == job.attempt)
+def requeue(connection: Connection, attempt: Attempt, was_interrupted: bool = False, **values: Any) -> bool:
+    """False if the attempt is over."""
+    fresh: dict[str, Any] = {
+        "status": "queued",
+        "started_at": None,
+        "report": {},
+        "interruptions": jobs.c.interruptions + int(was_interrupted),
+    }
+    return bool(connection.execute(jobs.update().where(attempt.is_current).values(fresh | values)).rowcount)
+
+
+class Ending(NamedTuple):
+    """How a job ends."""
+
+    job: Row
+    started_at: float
+    status: str
+    report: dict[str, Any]
+    result: bytes | None
+
+
+def end_all(connection: Connection, endings: Sequence[Ending]) -> None:
+    """The caller has locked them, and found them open."""
+    now = time.time()
+    rows = [
+        {"job_id": e.job.id, "finished_at": now, "earmark": None} | dict(zip(e._fields[1:], e[1:], strict=True))
+        for e in endings
+    ]
+    connection.execute(_ENDING, rows)
+    tallies.count_jobs(
+        connection, [SimpleNamespace(**e.job._asdict() | row) for e, row in zip(endings, rows, strict=True)]
     )
-    values: dict[str, Any] = {"status": "queued", "ticket": ticket, "started_at": None, "report": {}}
-    return bool(connection.execute(jobs.update().where(is_as_read).values(values)).rowcount)
 
 
 def finish(
@@ -170,6 +238,17 @@ def cancel(db: Database, job_id: str) -> Row:
     return job
 
 
+def ask_to_finish(db: Database, job_id: str) -> Row:
+    with db.write() as connection:
+        connection.execute(
+            jobs.update().where(jobs.c.id == job_id, jobs.c.status.in_(OPEN)).values(should_finish=True)
+        )
+        job = get(connection, job_id)
+    if not job.should_finish:
+        raise RackfitError(Code.JOB_ENDED, f"The job has already ended as {job.status}.")
+    return job
+
+
 def cancel_changes(connection: Connection, placement_id: str) -> None:
     _end(connection, jobs.c.placement_id == placement_id, "cancelled", {"error": "The placement was released."})
 
@@ -181,7 +260,7 @@ def _end(
     report: dict[str, Any],
     result: bytes | None = None,
 ) -> None:
-    values = {"status": status, "report": report, "result": result, "finished_at": time.time()}
+    values = {"status": status, "report": report, "result": result, "finished_at": time.time(), "earmark": None}
     ended = connection.execute(
         jobs.update().where(which, jobs.c.status.in_(OPEN)).values(values).returning(*_BRIEF)
     ).all()

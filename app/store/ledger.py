@@ -40,9 +40,8 @@ def reserve(connection: Connection, topology: Row, basis: Basis, reservations: S
     for reservation in reservations:  # all first, since placements may trade servers
         if reservation.replaces is not None:
             _give_back(connection, topology, reservation.placement_id)
-    for reservation in reservations:
-        _write_placement(connection, topology.id, reservation)
-        _take(connection, topology, reservation)
+    _write_placements(connection, topology.id, reservations)
+    _take(connection, topology, reservations)
     _advance(connection, topology)
 
 
@@ -86,20 +85,28 @@ def release(
         jobs.cancel_changes(connection, placement_id)
 
 
-def _write_placement(connection: Connection, topology_id: str, reservation: Reservation) -> None:
-    table, placement_id = tables.placements, reservation.placement_id
-    values = {"explanation": None, "record": reservation.record, "priority": reservation.priority}
-    values |= placements.health_columns(reservation.health)
-    if reservation.replaces is None:
-        connection.execute(table.insert().values(id=placement_id, topology_id=topology_id, version=1, **values))
-    else:
+def _write_placements(connection: Connection, topology_id: str, reservations: Sequence[Reservation]) -> None:
+    table, new = tables.placements, []
+    for reservation in reservations:
+        placement_id = reservation.placement_id
+        values = {"explanation": None, "record": reservation.record, "priority": reservation.priority}
+        values |= placements.health_columns(reservation.health)
+        if reservation.replaces is None:
+            new.append({"id": placement_id, "topology_id": topology_id, "version": 1, **values})
+            continue
         is_unchanged = (table.c.id == placement_id) & (table.c.version == reservation.replaces)
         if not connection.execute(
             table.update().where(is_unchanged).values(version=table.c.version + 1, **values)
         ).rowcount:
             raise StaleError("a placement was changed or released")
         connection.execute(tables.holdings.delete().where(tables.holdings.c.placement_id == placement_id))
-    rows = ((placement_id, *account, topology_id, amount) for account, amount in reservation.holdings.items())
+    if new:
+        connection.execute(table.insert(), new)
+    rows = (
+        (r.placement_id, *account, topology_id, amount)
+        for r in reservations
+        for account, amount in r.holdings.items()
+    )
     for batch in bulk.parameters(rows):
         connection.execute(_holding(connection.dialect.name), batch)
 
@@ -120,9 +127,12 @@ def _taking(dialect: str) -> sa.Executable:
     ).returning(ledger.c.kind, ledger.c.name, ledger.c.part)
 
 
-def _take(connection: Connection, topology: Row, reservation: Reservation) -> None:
+def _take(connection: Connection, topology: Row, reservations: Sequence[Reservation]) -> None:
     """Check every account once more against what is reserved now, and write the new balances."""
-    held, capacities = reservation.holdings, reservation.capacities
+    held, capacities = Counter[Account](), dict[Account, int]()
+    for reservation in reservations:
+        held.update(reservation.holdings)
+        capacities.update(reservation.capacities)
     topology_id, generation = topology.id, topology.generation + 1
     for accounts in batches(held):
         rows = (

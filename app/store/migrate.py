@@ -18,7 +18,7 @@ from app.store.tables import metadata, topologies
 _MIGRATION_LOCK = 0x7261636B
 
 CONTEXT_OPTIONS: dict[str, Any] = {
-    # On SQLite the queue's tables stand beside ours, and are not ours to migrate.
+    # An SQLite file of release 0.1.0 also has the tables of a queue library, which are not ours to migrate.
     "include_name": lambda name, kind, _: kind != "table" or name in metadata.tables,
     "render_as_batch": True,
 }

@@ -16,6 +16,8 @@ from app.store.database import Connection, Row, streamed
 from app.store.tables import expand, ledger, states, topologies, topology_documents
 
 _CACHED_TOPOLOGIES = 16
+_BY_NAME = topologies.select().where(topologies.c.name == sa.bindparam("name"))
+_LOCKED_BY_NAME = _BY_NAME.with_for_update(key_share=True)
 
 
 class Basis(NamedTuple):
@@ -36,8 +38,7 @@ _cache_lock = threading.Lock()
 
 def find_topology(connection: Connection, name: str, lock: bool = False) -> Row | None:
     """With `lock`, nobody else changes the topology, its ledger or its placements until the transaction ends."""
-    query = topologies.select().where(topologies.c.name == name)
-    return connection.execute(query.with_for_update(key_share=True) if lock else query).one_or_none()
+    return connection.execute(_LOCKED_BY_NAME if lock else _BY_NAME, {"name": name}).one_or_none()
 
 
 def get_topology(connection: Connection, name: str, lock: bool = False) -> Row:
@@ -87,6 +88,12 @@ def load_site(connection: Connection, topology: Row) -> Site:
         if len(_cache) > _CACHED_TOPOLOGIES:
             _cache.popitem(last=False)
     return site
+
+
+def cached_fabric(topology: Row | None) -> Fabric | None:
+    """If this process has loaded it. That needs no snapshot."""
+    known, site = _cache.get(topology.id if topology else "", (None, None))
+    return site.fabric if topology and site and known and known.revision == topology.revision else None
 
 
 def _fabric(connection: Connection, topology_id: str) -> Fabric:

@@ -29,6 +29,10 @@ def _required(name: str, kind: Any, **options: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, nullable=False, **options)
 
 
+def _flag(name: str) -> sa.Column[Any]:
+    return _required(name, sa.Boolean, server_default=sa.false())
+
+
 def _key(name: str) -> sa.Column[str]:
     return sa.Column(name, sa.Text, primary_key=True)
 
@@ -135,7 +139,6 @@ jobs = sa.Table(
     sa.Column("idempotency_key", sa.Text, unique=True),
     _required("fingerprint", sa.Text),
     _required("request_id", sa.Text),
-    _required("ticket", sa.Text),  # its entry in the queue
     _required("attempt", sa.Integer),  # only the runner of the latest may end the job
     _required("interruptions", sa.Integer),
     _required("created_at", sa.Double),
@@ -145,6 +148,13 @@ jobs = sa.Table(
     _required("request", sa.LargeBinary),
     sa.Column("result", sa.LargeBinary),  # placements and moves
     sa.Column("placement_tag", sa.Text),  # a change sent with If-Match applies only while the placement has it
+    sa.Column("worker_id", sa.Text),  # of the latest attempt
+    _required("spent_s", sa.Double, server_default="0"),  # of its time limit, before it made way for another job
+    sa.Column("earmark", sa.LargeBinary),  # what its best answer so far would take
+    _flag("is_small"),  # it may be solved in a run with others
+    _flag("is_earmarked"),  # its earmark is sure to fit, so later jobs may overtake it
+    _flag("goes_alone"),  # it was refused beside earlier jobs, and waits for them to end
+    _flag("should_finish"),
     sa.Index(None, "topology", "id"),
 )
 

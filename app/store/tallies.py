@@ -3,8 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from types import SimpleNamespace
 
-from app.store.database import Connection, Row, insert
+import sqlalchemy as sa
+
+from app.store import bulk
+from app.store.database import Connection, Row
 from app.store.tables import tallies
 
 _SECONDS = (0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, math.inf)
@@ -15,7 +20,7 @@ BUCKETS = {
 }
 
 
-def count_jobs(connection: Connection, ended: Sequence[Row]) -> None:
+def count_jobs(connection: Connection, ended: Sequence[Row | SimpleNamespace]) -> None:
     observed: dict[tuple[str, str], list[float]] = defaultdict(list)
     for job in ended:
         observed["jobs", f"{job.kind} {job.status}"].append(0)
@@ -30,16 +35,19 @@ def count_contradicted_bounds(connection: Connection, count: int) -> None:
 
 def _add(connection: Connection, observed: Mapping[tuple[str, str], Sequence[float]]) -> None:
     # Sorted, so that transactions lock the rows in one order and cannot deadlock.
-    if rows := [
-        {"metric": metric, "label": label, "count": len(values), "total": sum(values)}
-        for (metric, label), values in sorted(observed.items())
-    ]:
-        statement = insert(connection, tallies).values(rows)
-        sums = {name: tallies.c[name] + statement.excluded[name] for name in ("count", "total")}
-        connection.execute(statement.on_conflict_do_update(index_elements=list(tallies.primary_key), set_=sums))
+    if rows := [(*key, len(values), sum(values)) for key, values in sorted(observed.items())]:
+        for batch in bulk.parameters(rows):
+            connection.execute(_adding(connection.dialect.name), batch)
 
 
-def _measures(job: Row) -> Iterator[tuple[str, float]]:
+@cache
+def _adding(dialect: str) -> sa.Executable:
+    statement = bulk.insert_rows(dialect, tallies)
+    sums = {name: tallies.c[name] + statement.excluded[name] for name in ("count", "total")}
+    return statement.on_conflict_do_update(index_elements=list(tallies.primary_key), set_=sums)
+
+
+def _measures(job: Row | SimpleNamespace) -> Iterator[tuple[str, float]]:
     if job.started_at:
         yield "queue_wait_seconds", job.started_at - job.created_at
         yield "solve_seconds", job.finished_at - job.started_at

@@ -14,7 +14,7 @@ from app.model.health import servers_cut_off_by
 from app.model.references import resolve_states
 from app.model.site import RecordedState, Site, shown_state
 from app.schemas.topology import StateChanges, Topology
-from app.store import jobs, placements
+from app.store import earmarks, jobs, placements
 from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
 from app.store.etags import require_match
 from app.store.review import Review
@@ -109,6 +109,7 @@ def _write_states(connection: Connection, topology: Row, changes: Mapping[Elemen
 
 
 def _advance(connection: Connection, topology: Row, values: Mapping[str, Any]) -> Row:
+    earmarks.doubt_all(connection, topology)
     statement = (
         topologies.update()
         .where(topologies.c.id == topology.id)

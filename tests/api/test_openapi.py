@@ -52,7 +52,9 @@ def test_the_examples_succeed_from_top_to_bottom(client):
         body = operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("example")
         response = client.request(method, url, json=body)
         assert_as_declared(schema, operation, response)
-        assert response.is_success or (path.endswith("/cancel") and response.json()["code"] == "job_ended"), url
+        assert response.is_success or (
+            path.endswith(("/cancel", "/finish")) and response.json()["code"] == "job_ended"
+        ), url
         if response.status_code == 202:
             job = client.wait(response.json())
             assert job["status"] == "succeeded", job

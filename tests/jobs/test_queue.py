@@ -1,10 +1,10 @@
-"""Waiting, cancelling, priority, idempotency and simultaneous requests, on real processes."""
+"""Waiting, cancelling, idempotency and simultaneous requests, on real processes."""
 
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from tests.support.documents import clique, pair, racks, unique
-from tests.support.long_jobs import ENDLESS, TANGLE, cancel, small_racks, solving, start_endless
+from tests.support.long_jobs import ENDLESS, TANGLE, cancel, small_racks, solving, start_endless, submit_behind
 from tests.support.site import placement_of, problem
 
 
@@ -65,7 +65,7 @@ def test_a_job_that_uses_all_its_time_reserves_its_best_answer(site):
 
 def test_cancelled_jobs_change_nothing_whether_queued_or_running(site):
     dc = site(small_racks())
-    running, queued = start_endless(dc), dc.submit(clique(2))
+    running, queued = start_endless(dc), submit_behind(dc)
     assert dc.client.read(f"/v1/jobs/{running['id']}", wait=0.05)["status"] == "running"
     problem(dc.client.delete(dc.path), 409, "in_use")
     cancelled = [cancel(dc.client, job) for job in (queued, running)]
@@ -88,28 +88,3 @@ def test_a_release_cancels_the_changes_to_its_placement(site):
     assert [dc.client.wait(job)["error"] for job in changes] == ["The placement was released."] * 2
     assert dc.place(clique(1), dry_run=True)["status"] == "succeeded"
     assert (dc.placements(), dc.usage()) == ([], {})
-
-
-def test_a_failover_goes_ahead_of_what_is_queued_on_every_topology(site):
-    dc, others = site(small_racks()), [site(racks(1)) for _ in range(5)]
-    running = start_endless(dc)
-    queued = [each.submit(clique(1)) for each in (dc, dc, *others)]
-    failover = dc.client.send_document(f"{dc.path}/failovers", {"servers": ["r0s0"]})
-    cancel(dc.client, running)
-
-    first, *rest = (dc.client.wait(job) for job in (failover, *queued))
-    assert {job["status"] for job in rest} == {"succeeded"}
-    assert first["finished_at"] < min(job["started_at"] for job in rest)
-    assert rest[0]["finished_at"] < rest[1]["started_at"]
-
-
-def test_a_dry_failover_waits_its_turn_and_yields_to_a_real_one(site):
-    dc = site(small_racks())
-    running, ordinary = start_endless(dc), dc.submit(clique(1))
-    dry, real = (
-        dc.client.send_document(f"{dc.path}/failovers", {"servers": ["r0s0"], "dry_run": dry_run})
-        for dry_run in (True, False)
-    )
-    cancel(dc.client, running)
-    starts = [dc.client.wait(job)["started_at"] for job in (real, ordinary, dry)]
-    assert starts == sorted(starts)

@@ -15,7 +15,7 @@ from app.store import jobs, workers
 from app.store.database import Database
 from benchmarks.service import Client, Process, Service, scratch_database, wait_until
 from tests.support.documents import clique, racks
-from tests.support.long_jobs import cancel, small_racks, solving, start_endless
+from tests.support.long_jobs import cancel, small_racks, solving, start_endless, submit_behind
 from tests.support.proxy import Proxy
 from tests.support.rig import Rig
 from tests.support.site import Site, placement_of, problem
@@ -29,8 +29,11 @@ def worker_of(service):
 
 
 def solver_of(worker):
-    (solver,) = (grandchild for child in worker.children() for grandchild in child.children())
-    return solver
+    """That of the main lane, which was started first."""
+    return min(
+        (grandchild for child in worker.children() for grandchild in child.children()),
+        key=psutil.Process.create_time,
+    )
 
 
 def is_gone(process):
@@ -44,13 +47,14 @@ def make_easy(site):
     site.replace(racks(56, nic=10**6)).raise_for_status()
 
 
-def test_a_solver_crash_fails_one_job_only(service, site):
-    dc = site(small_racks())
-    crashing, next_in_line = start_endless(dc), dc.submit(clique(2))
-    solver_of(worker_of(service)).kill()
-    crashed = dc.client.wait(crashing)
-    assert (crashed["status"], crashed["error"]) == ("failed", "The solver process died.")
-    assert dc.client.wait(next_in_line)["placements"] == dc.placements() != []
+def test_a_solver_crash_fails_one_job_only(database_url):
+    with Service(database_url) as service:
+        dc = Site(service.client, small_racks())
+        crashing, next_in_line = start_endless(dc), submit_behind(dc)
+        solver_of(worker_of(service)).kill()
+        crashed = dc.client.wait(crashing)
+        assert (crashed["status"], crashed["error"]) == ("failed", "The solver process died.")
+        assert dc.client.wait(next_in_line)["placements"] == dc.placements() != []
 
 
 def test_a_killed_worker_is_replaced_and_its_job_ends_once(service, site):
@@ -106,7 +110,7 @@ def test_two_workers_solve_in_parallel_and_a_paused_one_is_fenced_out(postgresql
         for worker in (one, other):
             worker.wait_for_log("worker ready")
         dc, elsewhere = Site(client, small_racks()), Site(client, racks(2))
-        job, behind = start_endless(dc), dc.submit(clique(2))
+        job, behind = start_endless(dc), submit_behind(dc)
         assert elsewhere.place(clique(2))["status"] == "succeeded"
         assert [each["status"] for each in dc.jobs()] == ["queued", "running"]
 
@@ -120,7 +124,7 @@ def test_two_workers_solve_in_parallel_and_a_paused_one_is_fenced_out(postgresql
         awake.kill()
         assert elsewhere.place(clique(1))["status"] == "infeasible"
         assert dc.jobs() == ended[::-1]
-        assert dc.placements() == [placement_of(each) for each in ended]
+        assert (dc.placements(), ended[1]["status"]) == ([placement_of(ended[0])], "infeasible")
         assert dc.audit()["consistent"]
 
 
@@ -136,7 +140,7 @@ def test_a_database_restart_is_ridden_out(postgresql_url):
 def _ride_out(service, proxy):
     client = service.client
     dc = Site(client, small_racks())
-    running, queued = start_endless(dc), dc.submit(clique(2))
+    running, queued = start_endless(dc), submit_behind(dc)
 
     proxy.is_up = False
     wait_until(lambda: client.get("/readyz").status_code == 503, "the outage to show")

@@ -35,3 +35,15 @@ def solving(client, job, after=None):
 
 def cancel(client, job):
     return client.post(f"/v1/jobs/{job['id']}/cancel").raise_for_status().json()
+
+
+def submit_behind(site):
+    """A request that stays queued while an endless job runs, since it needs every server."""
+    job = site.submit(clique(len(site.topology["servers"]), mbps=0))
+    wait_until(lambda: waits_alone(site, job), "the job to be refused beside the endless one")
+    return job
+
+
+def waits_alone(site, job):
+    """A refusal beside another job takes one short solve, so one that is queued a moment later has had it."""
+    return site.client.read(f"/v1/jobs/{job['id']}", wait=0.5)["status"] == "queued"

@@ -17,6 +17,7 @@ from app.solver.engine import minimise_cost
 from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
 from app.solver.search.arena import Setup
+from app.solver.tiers import prove_tiers
 from tests.support.solving import PRINTED, effort
 
 _PATIENCE_S = 5
@@ -48,6 +49,7 @@ def _engine(candidates, board):
 WITHOUT_SOLVERS = {
     "floor": lambda c, board: board.prove(floor(c.problem.site.wirings["lan"], c.problem.demand)),
     "crowding bound": lambda candidates, board: board.prove(crowding_bound(candidates)),
+    "tiers": lambda candidates, board: prove_tiers(candidates, board, board.deadline),
     "branch and bound": _branch_and_bound,
 }
 PROVERS = {

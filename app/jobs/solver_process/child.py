@@ -1,17 +1,21 @@
 """The solver process itself."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import threading
 from multiprocessing.connection import Connection
+from queue import SimpleQueue
 
 import structlog
 
 from app import logs
 from app.errors import RackfitError
-from app.jobs.solver_process.messages import Plan, Reply, Task, Update
+from app.jobs.solver_process.liaison import Liaison
+from app.jobs.solver_process.messages import Plan, Reply, Signal, Task, Update
 from app.jobs.solver_process.task import plan
+from app.model.earmark import Earmark
 from app.schemas.quantities import from_units
 from app.solver import contradictions
 from app.solver.board import Progress
@@ -20,36 +24,58 @@ from app.solver.warm import warm_up
 from app.store.database import UNAVAILABLE, Database
 
 log = structlog.get_logger(__name__)
+Message = Update | Earmark | Reply | None
+_EARMARK_EVERY_S = 0.02
 
 
-def serve(pipe: "Connection[Update | Reply | None, Task]", database_url: str, log_level: str) -> None:
+def serve(pipe: "Connection[Message, Task | Signal]", database_url: str, log_level: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are for the worker to handle
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logs.configure(log_level)
     warm_up()
+    # A large request is millions of objects, and the default thresholds would scan them again and again.
+    gc.freeze()
+    gc.set_threshold(200_000, 20, 20)
     db, sending = Database(database_url), threading.Lock()
+    tasks: SimpleQueue[tuple[Task, Liaison] | None] = SimpleQueue()
 
-    def send(message: Update | Reply | None) -> None:
+    def send(message: Message) -> None:
         with sending:
             pipe.send(message)
 
     def progress(cost: int | None, bound: int) -> None:
         send(Update({"hop_mbps": cost and from_units(cost), "lower_bound": from_units(bound)}))
 
-    send(None)
-    while True:
+    def listen() -> None:
+        liaison = Liaison()
         try:
-            task = pipe.recv()
-        except EOFError:
-            return
-        send(Reply(try_to_plan(db, task, progress), has_stragglers()))
+            while True:
+                if not pipe.poll(_EARMARK_EVERY_S if liaison.is_asked else None):
+                    liaison.earmark_latest(send)
+                elif isinstance(message := pipe.recv(), Task):
+                    tasks.put((message, liaison := Liaison()))
+                else:
+                    liaison.heed(message)
+        except (EOFError, OSError):
+            pass
+        finally:
+            tasks.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    send(None)
+    while task := tasks.get():
+        plan = try_to_plan(db, task[0], progress, task[1])
+        task[1].fall_silent()
+        send(Reply(plan, has_stragglers()))
 
 
-def try_to_plan(db: Database, task: Task, progress: Progress) -> Plan | None:
+def try_to_plan(db: Database, task: Task, progress: Progress, liaison: Liaison | None = None) -> Plan | None:
     """None if the database could not be read."""
     try:
-        return plan(db, task, progress)._replace(contradicted_bounds=contradictions.take_count())
+        return plan(db, task, progress, liaison or Liaison())._replace(
+            contradicted_bounds=contradictions.take_count()
+        )
     except UNAVAILABLE:
         return None
     except RackfitError as error:

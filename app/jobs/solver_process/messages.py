@@ -1,9 +1,14 @@
 """What a worker and its solver process send each other."""
 
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from app.model.earmark import Earmark
 from app.store.ledger import Reservation
 from app.store.sites import Basis
+
+# The status of a plan whose job was refused beside the earmarks of others, and must wait for those jobs to end.
+MUST_WAIT = "queued"
 
 
 class Task(NamedTuple):
@@ -12,6 +17,16 @@ class Task(NamedTuple):
     job_id: str
     started: float  # on the monotonic clock, which the processes of one machine share
     deadline: float
+    followers: tuple[str, ...] = ()  # small jobs to solve next, for as long as each is proved at once
+    hint: Earmark | None = None  # of an answer that no longer fits
+    is_hurried: bool = False  # any answer will do
+
+
+class Signal(Enum):
+    """Sent during a solve."""
+
+    FINISH = auto()  # end it with its best answer
+    EARMARK = auto()  # from now on, send an `Earmark` for the best answer, since other jobs are waiting
 
 
 class Update(NamedTuple):
@@ -30,6 +45,8 @@ class Plan(NamedTuple):
     report: dict[str, Any]
     result: bytes | None
     contradicted_bounds: int = 0
+    earmark: Earmark | None = None  # all that the reservations take, those of the followers included
+    followers: tuple[tuple[float, "Plan"], ...] = ()  # in the task's order: when each was begun, and how it ends
 
     @classmethod
     def without_answer(cls, status: str, **report: object) -> "Plan":

@@ -6,7 +6,8 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from app.jobs.solver_process.forking import solver_context
-from app.jobs.solver_process.messages import Reply, SolverDiedError, Task, Update
+from app.jobs.solver_process.messages import Reply, Signal, SolverDiedError, Task, Update
+from app.model.earmark import Earmark
 
 
 def _enter_child(pipe: Any, database_url: str, log_level: str) -> None:
@@ -23,7 +24,7 @@ class SolverProcess:
     def __init__(self, database_url: str, log_level: str) -> None:
         self._arguments = database_url, log_level
         self._process: BaseProcess | None = None
-        self._pipe: Connection[Task, Update | Reply | SolverDiedError | None]
+        self._pipe: Connection[Task | Signal, Update | Earmark | Reply | SolverDiedError | None]
         self._starting: threading.Thread | None = None
         self._is_ready = False
         self._failure = ""
@@ -63,13 +64,13 @@ class SolverProcess:
         except (EOFError, OSError) as error:
             self._failure = f"the fork server failed ({type(error).__name__}: {error})"
 
-    def send(self, task: Task) -> None:
+    def send(self, task: Task | Signal) -> None:
         try:
             self._pipe.send(task)
         except OSError as error:
             raise SolverDiedError from error
 
-    def receive(self, wait_s: float) -> Update | Reply | None:
+    def receive(self, wait_s: float) -> Update | Earmark | Reply | None:
         try:
             message = self._pipe.recv() if self._pipe.poll(wait_s) else None
         except (EOFError, OSError):

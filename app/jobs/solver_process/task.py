@@ -1,77 +1,117 @@
 """Turns a job into a plan. Runs in the solver process, and only reads the store."""
 
 import time
+from dataclasses import replace
 
-from app.jobs.solver_process.messages import Plan, Task
-from app.model.health import servers_cut_off_by
-from app.model.references import require_fitting_formulation
-from app.planning.bystanders import Bystanders
-from app.planning.definitions import (
-    changed_workload,
-    failed_elements,
-    free_to_remove,
-    new_workload,
-    without_removed,
-)
-from app.planning.failover import plan_failover
+from app.errors import RackfitError
+from app.jobs.solver_process.liaison import Liaison
+from app.jobs.solver_process.messages import MUST_WAIT, Plan, Task
+from app.jobs.solver_process.planners import placement_planner, planner_for
+from app.model.earmark import Earmark, without
+from app.model.site import Site
+from app.planning.definitions import accepted_workload
 from app.planning.outcome import Outcome
-from app.planning.placement import plan_placement
-from app.planning.rebalance import plan_rebalance
-from app.schemas.requests import REQUESTS, ChangeRequest, FailoverRequest, PlaceRequest, RebalanceRequest
-from app.solver.board import Progress
-from app.solver.engine import Effort
-from app.store import jobs, placements
-from app.store.bystanders import BystanderReader, load_outranking
-from app.store.database import Database, allow_long_pauses, new_id
+from app.planning.overtaking import plan_beside
+from app.planning.placement import plan_together
+from app.schemas.requests import REQUESTS, Options, PlaceRequest
+from app.solver.board import Assignment, Progress
+from app.solver.effort import Effort
+from app.solver.patience import Patience
+from app.store import earmarks, jobs, placements
+from app.store.database import Database, Row, allow_long_pauses, new_id
+from app.store.earmarks import Company
 from app.store.ledger import Reservation
-from app.store.sites import Basis, get_topology, load_site
-from app.store.tables import compress
+from app.store.sites import Basis, get_topology
+from app.store.tables import compress, expand
+
+_RUN_S = 0.25  # after so long, a run of small jobs is committed
+_FOLLOWER_S = 0.06  # a follower that is not proved by then is solved by itself
 
 
-def plan(db: Database, task: Task, progress: Progress) -> Plan:
+def plan(db: Database, task: Task, progress: Progress, liaison: Liaison) -> Plan:
     with db.read() as connection:
         allow_long_pauses(connection)
         job = jobs.get(connection, task.job_id)
         request = REQUESTS[job.kind].model_validate(jobs.request_of(connection, job.id))
         topology = get_topology(connection, job.topology)
-        site = load_site(connection, topology)
-        if isinstance(request, FailoverRequest):
-            failed = failed_elements(site, without_removed(site.fabric, request))
-            site = site.with_states(failed) if request.dry_run else site
-            still_out = {element for element in failed if site.state(element) != "up"}
-            ids = (
-                placements.resting_on(connection, topology.id, still_out | servers_cut_off_by(site, still_out))
-                if failed
-                else placements.needing_repair(connection, topology.id)
-            )
-            evicted = set(request.servers) if failed else site.draining
-            others = Bystanders(BystanderReader(db, connection, topology.id))
-        elif isinstance(request, RebalanceRequest):
-            ids = placements.ids(connection, topology.id, "active")
-        else:
-            ids = [placements.get(connection, job.placement_id).id] if job.placement_id else []
-        held = placements.load(connection, ids)
-        outranking = load_outranking(connection, topology.id, held) if job.kind == "failover" else []
+        company, followers = (
+            earmarks.company_of(connection, topology, job),
+            jobs.still_queued(connection, task.followers),
+        )
+        site, planner = planner_for(db, connection, topology, job, request)
 
-    require_fitting_formulation(site, request.options)
-    effort = Effort(request.options, task.deadline, progress)
-    match request:
-        case PlaceRequest():
-            outcome = plan_placement(site, new_workload(site.fabric, request), effort, priority=request.priority)
-        case ChangeRequest():
-            workload = changed_workload(site.fabric, held[0].record, request)
-            free = free_to_remove(held[0].record, request)
-            outcome = plan_placement(site, workload, effort, held[0], request.max_moves, request.priority, free)
-        case FailoverRequest():
-            outcome = plan_failover(
-                site, held, evicted, request.max_moves, effort, request.partial, outranking, others
-            )
-        case RebalanceRequest():
-            outcome = plan_rebalance(site, held, request.max_moves, effort)
-    return _to_plan(outcome, Basis.of(topology), effort, task, request.dry_run)
+    if (
+        followers
+        and isinstance(request, PlaceRequest)
+        and (run := _plan_run(request, followers, site, topology, company, task))
+    ):
+        return run
+    effort = Effort(request.options, task.deadline, progress, Patience.of(request.options), liaison.steering)
+    hints = [each for each in (task.hint, company.own) if each and each.revision == topology.revision]
+    liaison.steering.hints = [Assignment(each.servers, each.devices) for each in hints]
+    liaison.basis = topology.revision, without(site, company.earmarks)
+    if job.should_finish or task.is_hurried:
+        liaison.steering.finish.set()
+    outcome = plan_beside(planner, site, effort, company.earmarks, company.may_free_capacity, request)
+    if outcome is None:
+        return Plan.without_answer(MUST_WAIT)
+    first, left = _to_plan(outcome, Basis.of(topology), effort, task.started, request.dry_run), outcome.site_after
+    later = list[tuple[float, Plan]]()
+    if outcome.status == "succeeded" and followers and liaison.fall_silent():
+        later, left = _plan_followers(followers, left, Basis.of(topology), company, task.started + _RUN_S)
+    earmark = Earmark.between(topology.revision, site, left)
+    if latest := liaison.steering.latest:
+        earmark = earmark._replace(servers=latest[1].layout.servers, devices=latest[1].layout.devices)
+    return first._replace(earmark=earmark, followers=tuple(later))
 
 
-def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, task: Task, is_dry_run: bool) -> Plan:
+def _plan_run(
+    first: PlaceRequest, followers: list[Row], site: Site, topology: Row, company: Company, task: Task
+) -> Plan | None:
+    """All in one solve, which costs little more than one of them would."""
+    requests, started_at = (
+        [first, *(PlaceRequest.model_validate(expand(job.request)) for job in followers)],
+        time.time(),
+    )
+    try:
+        workloads = [accepted_workload(site.fabric, request) for request in requests]
+    except RackfitError:
+        return None
+    effort = Effort(Options(seed=first.options.seed), min(task.deadline, time.monotonic() + _FOLLOWER_S))
+    if not (outcomes := plan_together(site, without(site, company.earmarks), workloads, effort)):
+        return None
+    plans = []
+    for request, outcome in zip(requests, outcomes, strict=True):
+        outcome.changes[0].priority = request.priority
+        plans.append(
+            _to_plan(outcome, Basis.of(topology), replace(effort, options=request.options), task.started, False)
+        )
+    earmark = Earmark.between(topology.revision, site, outcomes[-1].site_after)
+    return plans[0]._replace(earmark=earmark, followers=tuple((started_at, plan) for plan in plans[1:]))
+
+
+def _plan_followers(
+    followers: list[Row], site: Site, basis: Basis, company: Company, until: float
+) -> tuple[list[tuple[float, Plan]], Site]:
+    """Each on what those before it leave, up to the first that is not proved at once. And what they all leave."""
+    plans = []
+    for job in followers:
+        if (started := time.monotonic()) > until:
+            break
+        request, started_at = PlaceRequest.model_validate(expand(job.request)), time.time()
+        effort = Effort(request.options, started + min(_FOLLOWER_S, job.time_limit_s))
+        try:
+            outcome = plan_beside(placement_planner(site, request), site, effort, company.earmarks, True, request)
+        except RackfitError:
+            break
+        if not outcome or not outcome.changes or (record := outcome.changes[0].record).lower_bound < record.cost:
+            break
+        plans.append((started_at, _to_plan(outcome, basis, effort, started, is_dry_run=False)))
+        site = outcome.site_after
+    return plans, site
+
+
+def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, started: float, is_dry_run: bool) -> Plan:
     fabric = outcome.site.fabric
     if not is_dry_run:
         outcome.name_new_placements(new_id)
@@ -92,7 +132,7 @@ def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, task: Task, is_dry_
         "formulation": effort.options.formulation,
         "backend": effort.backend,
         "settled_by": outcome.settled_by,
-        "seconds": round(time.monotonic() - task.started, 3),
+        "seconds": round(time.monotonic() - started, 3),
     }
     explanation = outcome.explanation and outcome.explanation.model_dump()
     report = {"solver": solver, "explanation": explanation, "progress": outcome.totals()}

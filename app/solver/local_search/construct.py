@@ -186,6 +186,19 @@ def _take_if_no_worse(arena: Arena, state: State, compound: CompoundMove) -> boo
 
 
 @kernel
+def tighten_each(arena: Arena, state: State, compound: CompoundMove, tightest_racks: Ints, starts: Ints) -> None:
+    """At no cost, move each run of instances to the tightest rack that holds it, as if it were alone."""
+    for run in range(len(starts) - 1):
+        for rack in tightest_racks:
+            if starts[run] == starts[run + 1] or rack == state.locations[starts[run]].rack:
+                break
+            for instance in range(starts[run], starts[run + 1]):
+                add_step(state, compound, instance, arena.racks[rack].first)
+            if _take_if_no_worse(arena, state, compound):
+                break
+
+
+@kernel
 def tighten(
     arena: Arena, state: State, compound: CompoundMove, tightest_racks: Ints, tightest_servers: Ints, budget: int
 ) -> None:

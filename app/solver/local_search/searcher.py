@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.model.arrays import NONE, Floats, Ints, filled
+from app.model.arrays import NONE, Floats, Ints, filled, grouped
 from app.solver.board import Assignment, Board
 from app.solver.local_search.anneal import Best, anneal, best_of
-from app.solver.local_search.construct import construct, seed_racks, tighten, unplace_misfits
+from app.solver.local_search.construct import construct, seed_racks, tighten, tighten_each, unplace_misfits
 from app.solver.local_search.moves import empty_compound_move
 from app.solver.local_search.packing import pack
 from app.solver.local_search.silent import SilentInstances
@@ -336,6 +336,9 @@ class Searcher:
         self.compound.controls["penalty_weight"] = CONSTRUCTION.tightening_penalty
         self.compound.controls["move_price"] = PENALTIES.tie_move_price
         racks = filled(0) if self.shares else self.setup.tightest_racks
+        demand = candidates.problem.demand
+        if demand.workloads[1:] and (candidates.home == NONE).all():
+            tighten_each(arena, self.state, self.compound, racks, grouped(demand.owner_of, 0)[0])
         tighten(
             arena, self.state, self.compound, racks, self.setup.tightest_servers, CONSTRUCTION.tightening_steps
         )

@@ -1,0 +1,69 @@
+"""What a job's best answer so far would take. Other jobs leave it free, so that the job is sure to succeed."""
+
+import io
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import orjson
+
+from app.model.arrays import Ints, filled
+from app.model.fabric import MEMBERS, NETWORKS, Account
+from app.model.holdings import breaches
+from app.model.site import Site
+
+
+class Earmark(NamedTuple):
+    """Only what the answer needs beyond what its placements hold already."""
+
+    revision: str  # of the topology, whose accounts and servers these numbers are
+    accounts: Ints
+    amounts: Ints
+    members: dict[Account, int]
+    servers: Ints = filled(0)  # with `devices`, the answer itself, to start from again
+    devices: Ints = filled(0)
+
+    @classmethod
+    def between(cls, revision: str, before: Site, after: Site) -> Self:
+        accounts = np.flatnonzero(after.remaining < before.remaining)
+        members = {
+            Account(MEMBERS, server, label): added
+            for label, by_server in after.members.items()
+            if by_server is not before.members.get(label)
+            for server, count in by_server.items()
+            if (added := count - before.members.get(label, {}).get(server, 0)) > 0
+        }
+        return cls(revision, accounts, before.remaining[accounts] - after.remaining[accounts], members)
+
+    def fits(self, site: Site) -> bool:
+        """Whether the site has it to give, and all that it rests on is up."""
+        is_up = np.ones(len(site.remaining), np.bool_)
+        is_up[site.fabric.accounts["server"]] = site.takes_new
+        for name in NETWORKS:
+            is_up[site.fabric.accounts[name]] = site.wirings[name].usable
+        if not (is_up[self.accounts] & (self.amounts <= site.remaining[self.accounts])).all():
+            return False
+        return not self.members or not any(
+            breaches(site.credited(self.members, -1), {a.part for a in self.members})
+        )
+
+    def pack(self) -> bytes:
+        buffer, header = io.BytesIO(), orjson.dumps([self.revision, [[*a, n] for a, n in self.members.items()]])
+        for array in (np.frombuffer(header, np.uint8), self.accounts, self.amounts, self.servers, self.devices):
+            np.save(buffer, array)
+        return buffer.getvalue()
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        buffer = io.BytesIO(packed)
+        header, accounts, amounts, servers, devices = (np.load(buffer) for _ in range(5))
+        revision, members = orjson.loads(header.tobytes())
+        return cls(revision, accounts, amounts, {Account(*row[:3]): row[3] for row in members}, servers, devices)
+
+
+def without(site: Site, earmarks: Sequence[Earmark]) -> Site:
+    """The site with the earmarks taken."""
+    for earmark in earmarks:
+        site = site.credited(earmark.members, -1)  # a copy
+        site.remaining[earmark.accounts] = np.maximum(0, site.remaining[earmark.accounts] - earmark.amounts)
+    return site

@@ -1,0 +1,63 @@
+"""A commit or an earmark never takes what another job has earmarked, unless it has the right of way."""
+
+import pytest
+
+from app.model.arrays import ints
+from app.model.earmark import Earmark
+from app.model.fabric import SLOTS
+from app.store import earmarks, jobs
+from app.store.sites import get_topology
+from tests.support.documents import clique, racks, servers_of
+from tests.support.site import placement_of
+
+
+@pytest.fixture
+def earmark(rig):
+    def publish(site, job, *servers):
+        with rig.db.write() as connection:
+            topology = get_topology(connection, site.name, lock=True)
+            wanted = Earmark(topology.revision, ints(servers), ints(SLOTS for _ in servers), {})
+            return earmarks.publish(connection, topology, jobs.get(connection, job["id"]), wanted)
+
+    return publish
+
+
+def sure(rig, *submitted):
+    with rig.db.read() as connection:
+        return [jobs.get(connection, job["id"]).is_earmarked for job in submitted]
+
+
+def test_earmarks_never_overlap_each_other_or_the_ledger(rig, rig_site, earmark):
+    dc = rig_site(racks(4))
+    dc.hold(clique(1, servers=["r0s3"]))
+    first, second = dc.submit(clique(1)), dc.submit(clique(1))
+    assert [earmark(dc, first, 3), earmark(dc, first, 0)] == [False, True]
+    assert [earmark(dc, second, 0), earmark(dc, second, 1), earmark(dc, first, 1)] == [False, True, False]
+    assert sure(rig, first, second) == [True, True]
+
+
+def test_an_earlier_job_that_lost_its_earmark_may_take_a_later_one_s(rig, rig_site, earmark):
+    dc = rig_site(racks(3))
+    first, second = dc.submit(clique(1)), dc.submit(clique(1))
+    earmark(dc, first, 0)
+    dc.set_servers("down", "r0s0")
+    assert (sure(rig, first), earmark(dc, first, 0), earmark(dc, second, 1)) == ([False], False, True)
+    assert (earmark(dc, first, 1), sure(rig, first, second)) == (True, [True, False])
+
+
+def test_an_earmark_that_moves_during_a_later_solve_is_still_left_free(rig, rig_site, earmark):
+    dc = rig_site(racks(2))
+    first = dc.submit(clique(1))
+    earmark(dc, first, 0)
+    rig.before_commit(lambda plan: earmark(dc, first, 1))
+    assert servers_of(dc.hold(clique(1))) == {("node", 0): "r0s0"}
+
+
+def test_a_failover_takes_what_it_needs(rig, rig_site, earmark):
+    dc = rig_site(racks(2))
+    dc.hold(clique(1, servers=["r0s0", "r0s1"]))
+    taken = next(iter(dc.usage()))
+    waiting = dc.submit(clique(1))
+    failover = dc.client.send_document(f"{dc.path}/failovers", {"servers": [taken]})
+    assert earmark(dc, waiting, 1 - int(taken[-1]))
+    assert (placement_of(dc.client.wait(failover))["status"], sure(rig, waiting)) == ("active", [False])
