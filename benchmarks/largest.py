@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import pairwise
 from random import Random
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -24,8 +27,8 @@ def _report(what: str, limit_s: float, job: Json) -> None:
     tables.row([what, f"{limit_s} s", job["status"], solved, f"{ran.total_seconds():.1f} s"])
 
 
-def _place(client: Client, what: str, topology: Json, application: Json, limit_s: float, **options: float) -> Json:
-    name = client.send_document("/v1/topologies", topology | {"name": f"dc-{abs(hash(what))}"})["name"]
+def _place(client: Client, what: str, topology: Json, application: Json, limit_s: float, **options: Any) -> Json:
+    name = client.send_document("/v1/topologies", topology | {"name": f"dc-{uuid4().hex}"})["name"]
     _report(what, limit_s, job := client.place(name, application, time_limit_s=limit_s, **options))
     return job
 
@@ -35,10 +38,7 @@ def _stencil(*shape: int) -> Json:
 
 
 def _chain(components: list[Json]) -> Json:
-    traffic = [
-        {"from": one["name"], "to": other["name"], "mbps": 1}
-        for one, other in zip(components, components[1:], strict=False)
-    ]
+    traffic = [{"from": one["name"], "to": other["name"], "mbps": 1} for one, other in pairwise(components)]
     return {"name": "app", "components": components, "traffic": traffic}
 
 

@@ -1,4 +1,4 @@
-"""Graph partitioners as placers: each splits the graph top-down along a uniform tree, and overfull parts are mended."""
+"""Graph partitioners as placers: each splits the graph along a uniform tree, and overfull parts are mended."""
 
 import os
 import shutil

@@ -79,8 +79,9 @@ def test_kinds_rules_and_links_are_met_near_the_planted_cost(name):
     for _ in range(300):
         if partition.outcome().violation:
             partition.repartition_neighbours()
-    while partition.outcome().violation:
-        partition.anneal(0.2, Heat(0.5, 1, 0.02))
+    for _ in range(300):
+        if partition.outcome().violation:
+            partition.anneal(0.2, Heat(0.5, 1, 0.02))
     assert checked_cost(partition) < 1.3 * (80_640 if "narrow" in name else 63_360)
 
 

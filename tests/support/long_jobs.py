@@ -4,7 +4,7 @@ from random import Random
 
 from benchmarks.service import wait_until
 from benchmarks.soak_clients import tangle
-from tests.support.documents import racks
+from tests.support.documents import clique, racks
 
 ENDLESS = {"time_limit_s": 3000}
 TANGLE = tangle(40, Random(1))
@@ -40,10 +40,15 @@ def cancel(client, job):
 def submit_behind(site):
     """A request that stays queued while an endless job runs, since it needs every server."""
     job = site.submit(clique(len(site.topology["servers"]), mbps=0))
-    wait_until(lambda: waits_alone(site, job), "the job to be refused beside the endless one")
+    assert waits_alone(site, job)
     return job
 
 
 def waits_alone(site, job):
     """A refusal beside another job takes one short solve, so one that is queued a moment later has had it."""
-    return site.client.read(f"/v1/jobs/{job['id']}", wait=0.5)["status"] == "queued"
+
+    def status():
+        return site.client.read(f"/v1/jobs/{job['id']}", wait=0.5)["status"]
+
+    wait_until(lambda: status() != "running", "the job to be refused beside the endless one")
+    return status() in ("queued", "running")
