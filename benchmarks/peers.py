@@ -112,7 +112,7 @@ def cost_above_floor(peer: Peer, case: TreeCase, order: Ints) -> int:
         part = (
             _mended(graph, peer(graph, parts, imbalance), parts, most) if parts > 1 else filled(graph.shape[0], 0)
         )
-        yield _cut(graph, part)
+        yield _cut(graph, part) * (len(fanouts) - (case.cpus is None))  # it leaves every level below, too
         for members in (np.flatnonzero(part == each) for each in range(parts)):
             yield from cuts(graph[members][:, members], fanouts[1:])
 
