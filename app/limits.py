@@ -14,6 +14,7 @@ RESOURCE_NAMES = 64
 
 INSTANCES = 20_000
 FILES = 20_000
+LABELS = 64
 TRAFFIC_PAIRS = 1_000_000  # instance to instance, and instance to file
 
 # Chosen so that every sum is exact in a 64-bit integer and every amount in a JSON double.

@@ -9,6 +9,7 @@ import itertools
 import os
 import signal
 import sys
+import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -52,7 +53,8 @@ class Report:
         lines = [
             f"{len(jobs)} jobs in {self.seconds:.0f} s, {len(jobs) / self.seconds:.1f} a second: {outcomes}",
             f"{len(polls)} polls during solves: median {median:.0f} ms, 99th percentile {tail:.0f} ms",
-            f"workers: {self.upsets['killed']} killed, {self.upsets['paused']} paused",
+            f"workers: {self.upsets['killed']} killed, {self.upsets['paused']} paused, "
+            f"{self.upsets['while staged']} of them between a stage and its end",
             *(f"FAULT: {fault}" for fault in self.journal.faults),
         ]
         if not self.journal.faults:
@@ -71,8 +73,10 @@ class _Workers:
     def _start(self) -> Process:
         return self.stack.enter_context(Process(self.database_url, "worker", settings=_SETTINGS))
 
-    def upset_one(self) -> None:
-        """A pause is as often longer than the heartbeat's timeout as shorter."""
+    def upset_one(self, is_staging: threading.Event) -> None:
+        """A pause is as often longer than the heartbeat's timeout as shorter. It waits for staged moves."""
+        is_staging.clear()
+        self.upsets["while staged"] += is_staging.wait(_WORKER_TIMEOUT_S)
         ready = [worker for worker in self.running if "worker ready" in worker.log]
         victim = self.random.choice(ready or self.running)
         if self.upsets["killed"] < self.upsets["paused"]:
@@ -109,6 +113,7 @@ def soak(postgresql_url: str, size: Size) -> Report:
         seconds = time.monotonic() - began
         journal.faults += workers.exits()
         journal.faults += soak_checks.jobs_ended_once(apis[0], journal)
+        journal.faults += soak_checks.feed_was_whole(apis[0], journal)
         journal.faults += (fault for name in names for fault in soak_checks.ledger_is_sound(apis[0], name))
         journal.faults += soak_checks.release_empties_ledger(apis[0], names)
         return Report(journal, seconds, workers.upsets)
@@ -125,7 +130,7 @@ def _work(users: list[User], workers: _Workers, size: Size) -> None:
                 if time.monotonic() > user.deadline:
                     raise TimeoutError("the time was up before all the operations were done")
                 if number in upset_at:
-                    upsets.append(upsetter.submit(workers.upset_one))
+                    upsets.append(upsetter.submit(workers.upset_one, user.journal.is_staging))
                 user.act()
 
         acting = [pool.submit(keep_acting, user) for user in users]
@@ -134,6 +139,7 @@ def _work(users: list[User], workers: _Workers, size: Size) -> None:
                 if not wait(acting, _AUDIT_EVERY_S).not_done:
                     break
                 first.journal.faults.extend(soak_checks.ledger_is_sound(first.apis[0], name))
+                soak_checks.follow_feed(first.apis[-1], first.journal)
         finally:
             for user in users:  # so that Ctrl-C does not wait for the remaining operations
                 user.deadline = 0

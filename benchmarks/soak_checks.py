@@ -19,7 +19,7 @@ def ledger_is_sound(api: Client, topology: str) -> Iterator[str]:
         needs = {
             c["name"]: c.get("resources", {"vcpu": VCPUS}) for c in placement["applications"][0]["components"]
         }
-        for assignment in placement["assignments"]:
+        for assignment in placement["assignments"] + placement["leaving"]:
             vcpus[assignment["server"]] += needs[assignment["component"]]["vcpu"]
         for load in placement["link_loads"]:
             kbps[load["from"], load["to"]] += round(load["mbps"] * 1000)
@@ -35,7 +35,7 @@ def jobs_ended_once(api: Client, journal: Journal) -> Iterator[str]:
     for job_id, job in stored.items():
         if job != journal.ended.get(job_id):
             yield f"job {job_id} did not end, or changed after it had"
-        if job["status"] == "failed":
+        if job["status"] == "failed" and not (job["applies"] or "staged moves pending" in job["error"]):
             yield f"job {job_id} failed: {job['error']}"
     families = text_string_to_metric_families(api.get("/metrics").text)
     endings = sum(sample.value for f in families if f.name == "rackfit_jobs" for sample in f.samples)
@@ -43,6 +43,29 @@ def jobs_ended_once(api: Client, journal: Journal) -> Iterator[str]:
         yield f"{len(journal.accepted)} jobs were accepted, and {endings:.0f} endings counted"
     placements = {placement["id"] for placement in _all(api, "/v1/placements")}
     yield from (f"placement {name} is lost, or came back" for name in placements ^ set(journal.held))
+
+
+def follow_feed(api: Client, journal: Journal) -> None:
+    while items := api.read("/v1/events", after=journal.events[-1]["id"] if journal.events else 0)["items"]:
+        journal.events += items
+
+
+def feed_was_whole(api: Client, journal: Journal) -> Iterator[str]:
+    follow_feed(api, journal)
+    if [event["id"] for event in journal.events] != list(range(1, len(journal.events) + 1)):
+        yield "the reader of the feed missed an event"
+    if sorted(event["job"] for event in journal.events if event["kind"] == "job.ended") != sorted(
+        journal.accepted
+    ):
+        yield "the feed does not tell of each job's end once"
+    created, released = (
+        {event["placement"] for event in journal.events if event["kind"] == f"placement.{what}"}
+        for what in ("created", "released")
+    )
+    if created - released != set(journal.held):
+        yield "the feed does not add up to the placements"
+    if api.read("/v1/placements", pending=True)["items"]:
+        yield "moves are still pending"
 
 
 def release_empties_ledger(api: Client, topologies: Sequence[str]) -> Iterator[str]:

@@ -55,8 +55,10 @@ class Journal:
     accepted: set[str] = field(default_factory=set)
     ended: dict[str, Json] = field(default_factory=dict)  # each job as it was first seen to have ended
     held: list[str] = field(default_factory=list)
+    events: list[Json] = field(default_factory=list)  # as a reader who follows the cursor saw them
     poll_seconds: list[float] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    is_staging: threading.Event = field(default_factory=threading.Event)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -84,11 +86,56 @@ class User:
             self._rebalance: 4,
             self._restore: 4,
             self._replace: 2,
+            self._sync: 2,
+            self._adopt: 4,
+            self._preview_and_apply: 5,
+            self._stage: 8,
         }
         self.random.choices(list(weights), list(weights.values()))[0]()
 
     def _place(self) -> None:
-        self._run("/v1/placements", self._placing(_tiers(self.random)) | {"dry_run": self.random.random() < 0.1})
+        manner = {"dry_run": self.random.random() < 0.1, "max_moves": self.random.choice((0, 0, 2))}
+        self._run("/v1/placements", self._placing(_tiers(self.random)) | manner)
+
+    def _adopt(self) -> None:
+        on = {"application": "app", "component": "c0", "replica": 0, "server": self.random.choice(SERVERS)}
+        self._run(
+            "/v1/placements", self._placing(_tiers(self.random)) | {"assignments": [on], "name": uuid.uuid4().hex}
+        )
+
+    def _preview_and_apply(self) -> None:
+        preview = self._run("/v1/placements", self._placing(_tiers(self.random)) | {"dry_run": True})
+        if preview["status"] == "succeeded":
+            first, second = (self._submit(f"/v1/jobs/{preview['id']}/apply", {}) for _ in range(2))
+            planned, reserved = (
+                [p["assignments"] for p in job["placements"]] for job in (preview, self._follow(first))
+            )
+            if first != second or reserved not in (planned, []):
+                self.journal.faults.append(f"the plan of {preview['id']} was not applied exactly, and once")
+
+    def _stage(self) -> None:
+        """Workers are upset while the moves are pending."""
+        drain = {"servers": self.random.sample(SERVERS, 2), "state": "maintenance"}
+        requests: list[tuple[str, Json]] = [("failovers", drain), ("rebalances", {"max_moves": 4})]
+        path, request = self.random.choice(requests)
+        job = self._run(f"{self._topology_path()}/{path}", request | {"staged": True, "options": _OPTIONS})
+        if job["status"] in ("succeeded", "partial") and job["moves"]:
+            self.journal.is_staging.set()
+            time.sleep(self.random.random())
+            settling = f"/v1/jobs/{job['id']}/{self.random.choice(('confirm', 'abort'))}"
+            first, second = (self._call("POST", settling, (200, 409)).json() for _ in range(2))
+            if first != second or "pending" in str(first):
+                self.journal.faults.append(f"{settling} gave {first}, and then {second}")
+
+    def _sync(self) -> None:
+        """A server loses cores, and is mended."""
+        document = topology(self.random.choice(self.topologies))
+        path = f"/v1/topologies/{document['name']}?sync=true"
+        (server := self.random.choice(document["servers"]))["resources"] = {"vcpu": VCPUS // 2}
+        self._call("PUT", path, (200,), document)
+        time.sleep(self.random.random())
+        server["resources"] = {"vcpu": VCPUS}
+        self._call("PUT", path, (200,), document)
 
     def _place_tangle(self) -> None:
         self._run("/v1/placements", self._placing(tangle(20, self.random)))
@@ -140,7 +187,12 @@ class User:
         if placement_id := self._pick_placement(take=True):
             path, last = f"/v1/placements/{placement_id}/changes", _tiers(self.random)
             requests = ({"applications": [each], "options": _OPTIONS} for each in (tangle(20, self.random), last))
-            slow, quick = map(self._follow, [self._submit(path, request) for request in requests])
+            answers = [self._call("POST", path, (202, 409), request) for request in requests]
+            ended = [self._follow(job_id) for job_id in [self._accepted(a) for a in answers if a.is_success]]
+            if len(ended) < 2:  # it has moves pending
+                self.journal.held.append(placement_id)
+                return
+            slow, quick = ended
             now = self._call("GET", f"/v1/placements/{placement_id}", (200,)).json()["applications"]
             is_in_order = datetime.fromisoformat(slow["finished_at"]) <= datetime.fromisoformat(
                 quick["finished_at"]
@@ -153,7 +205,7 @@ class User:
         if placement_id := self._pick_placement(take=False):
             scale = [{"application": "app", "component": "c0", "replicas": self.random.randint(1, 5)}]
             request = {"scale": scale, "max_moves": self.random.choice((0, 2, None)), "options": _OPTIONS}
-            response = self._call("POST", f"/v1/placements/{placement_id}/changes", (202, 404), request)
+            response = self._call("POST", f"/v1/placements/{placement_id}/changes", (202, 404, 409), request)
             if response.status_code == 202:
                 self._follow(self._accepted(response))
 
@@ -200,8 +252,8 @@ class User:
             index = self.random.randrange(len(self.journal.held))
             return self.journal.held.pop(index) if take else self.journal.held[index]
 
-    def _run(self, path: str, request: Json) -> None:
-        self._follow(self._submit(path, request))
+    def _run(self, path: str, request: Json) -> Json:
+        return self._follow(self._submit(path, request))
 
     def _submit(self, path: str, request: Json, headers: dict[str, str] | None = None) -> str:
         return self._accepted(self._call("POST", path, (202,), request, headers))

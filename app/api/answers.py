@@ -1,5 +1,6 @@
 """Successful responses."""
 
+from json import dumps
 from typing import Any
 from urllib.parse import quote
 
@@ -8,6 +9,9 @@ from fastapi import Response
 from pydantic import BaseModel
 
 from app.store.database import Row
+
+WARNINGS = "Rackfit-Warnings"
+_HEADER_BYTES = 3000  # proxies commonly allow 4 KiB for all the headers of a response
 
 
 def json(
@@ -29,9 +33,21 @@ def etag(value: str) -> dict[str, str]:
     return {"ETag": f'"{value}"'}
 
 
-def summary(model: type[BaseModel], row: Row) -> dict[str, Any]:
-    return model.model_validate(row._asdict()).model_dump()
+def warnings(lines: list[str], rest: str = "more") -> dict[str, str]:
+    """As ASCII JSON, since names may be in any script."""
+    shown = list(lines)
+    header = dumps(shown)
+    while len(header) > _HEADER_BYTES:
+        shown.pop()
+        header = dumps([*shown, f"and {len(lines) - len(shown)} {rest}"])
+    return {WARNINGS: header} if lines else {}
 
 
-def stored(collection: str, model: type[BaseModel], row: Row, is_new: bool) -> Response:
-    return json(summary(model, row), 201 if is_new else 200, etag(row.etag) | location(collection, row.name))
+def summary(model: type[BaseModel], row: Row, **more: object) -> dict[str, Any]:
+    return model.model_validate(row._asdict() | more).model_dump()
+
+
+def stored(collection: str, model: type[BaseModel], row: Row, is_new: bool, **more: object) -> Response:
+    return json(
+        summary(model, row, **more), 201 if is_new else 200, etag(row.etag) | location(collection, row.name)
+    )

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, SecretStr
 from starlette.concurrency import run_in_threadpool
 
 from app import limits
+from app.api.actors import actor_of
 from app.api.examples import APPLICATION, TOPOLOGY
 from app.errors import Code, Fault, RackfitError
 from app.jobs.submission import Origin, Submitter
@@ -19,6 +20,7 @@ from app.reading import read_document
 from app.schemas.document import Document
 from app.schemas.fields import read_name
 from app.settings import Settings
+from app.store import events
 from app.store.database import Database
 
 Item = TypeVar("Item")
@@ -44,16 +46,20 @@ Db = Annotated[Database, Depends(_database)]
 async def authorise(
     request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> None:
-    def is_among(tokens: list[SecretStr]) -> bool:
-        return given is not None and any(
-            hmac.compare_digest(given.credentials.encode("latin-1"), token.get_secret_value().encode())
-            for token in tokens
+    def among(tokens: list[SecretStr]) -> str | None:
+        known = (token.get_secret_value() for token in tokens)
+        return next(
+            (t for t in known if given and hmac.compare_digest(given.credentials.encode("latin-1"), t.encode())),
+            None,
         )
 
     settings: Settings = request.app.state.settings
-    if not settings.needs_token or is_among(settings.write_tokens):
+    if not settings.needs_token:
         return
-    if not is_among(settings.read_tokens):
+    if token := among(settings.write_tokens):
+        events.source.set(events.Source(actor_of(token, settings)))  # for this request's task and its threads
+        return
+    if not among(settings.read_tokens):
         raise RackfitError(Code.UNAUTHORIZED, "Send a valid token as 'Authorization: Bearer TOKEN'.")
     if request.method not in ("GET", "HEAD"):
         raise RackfitError(
@@ -66,11 +72,14 @@ class BodyReader:
     """The body in any format that Rackfit reads, whatever its content type, parsed off the event loop."""
 
     model: type[Document]
+    is_optional: bool = False
 
     async def __call__(
         self, request: Request, encoding: Annotated[str | None, Query(include_in_schema=False)] = None
     ) -> Document:
         data = await request.body()
+        if self.is_optional and data.strip() in (b"", b"null"):
+            return self.model()
 
         def parse() -> Document:
             return self.model.parse(read_document(data, encoding))
@@ -80,8 +89,8 @@ class BodyReader:
         return parse() if is_quick else await run_in_threadpool(parse)
 
 
-def body(model: type[Document]) -> Any:
-    return Depends(BodyReader(model))
+def body(model: type[Document], is_optional: bool = False) -> Any:
+    return Depends(BodyReader(model, is_optional))
 
 
 def require_same_name(in_url: str, in_body: str) -> None:

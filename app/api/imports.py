@@ -1,6 +1,5 @@
 """POST /v1/imports/{format}: the importers over HTTP."""
 
-import json
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -10,6 +9,7 @@ from starlette.exceptions import HTTPException
 
 from app.api import answers
 from app.api.dependencies import Db
+from app.api.replacing import replace_topology
 from app.errors import Code
 from app.importers.convert import convert
 from app.importers.options import HELP, DecimalMark, Format, Kind, Options
@@ -21,8 +21,6 @@ from app.store.database import Database
 
 router = APIRouter(tags=["Import"])
 
-_WARNINGS = "Rackfit-Warnings"
-_WARNINGS_BYTES = 3000  # proxies commonly allow 4 KiB for all the headers of a response
 _RAW_BODY_NAME = "upload"
 _FILE = {"type": "string", "format": "binary"}
 # Described by hand: with a File parameter, FastAPI would take the raw body of `curl --data-binary` for a form.
@@ -42,7 +40,10 @@ _REQUEST_BODY = {
 _ANSWER: dict[str, Any] = {
     "model": Topology | Application,
     "headers": {
-        _WARNINGS: {"description": "What was assumed or left out: a JSON list.", "schema": {"type": "string"}}
+        answers.WARNINGS: {
+            "description": "What was assumed or left out: a JSON list.",
+            "schema": {"type": "string"},
+        }
     },
 }
 
@@ -67,14 +68,19 @@ async def import_files(
     kind: Annotated[Kind | None, Query(description=HELP["kind"])] = None,
     decimal: Annotated[DecimalMark | None, Query(description=HELP["decimal"])] = None,
     store: Annotated[bool, Query(description="Store the document too.")] = False,
+    sync: Annotated[
+        bool, Query(description="With `store`: replace the topology of that name, as a PUT with `sync` does.")
+    ] = False,
 ) -> Response:
     """Make a topology, or from CSV an application, out of one or more files.
 
     Read the `Rackfit-Warnings` response header: it says what was assumed or left out.
     """
+    if sync and not store:
+        raise invalid("sync needs store=true")
     files = await _read_files(request)
     options = Options(name, mbps, uplink_mbps, encoding, kind, decimal)
-    return await run_in_threadpool(_answer, file_format, files, options, db if store else None)
+    return await run_in_threadpool(_answer, file_format, files, options, db if store else None, sync)
 
 
 async def _read_files(request: Request) -> list[tuple[str, bytes]]:
@@ -96,28 +102,23 @@ async def _read_files(request: Request) -> list[tuple[str, bytes]]:
 
 
 def _answer(
-    file_format: Format, files: list[tuple[str, bytes]], options: Options, db: Database | None
+    file_format: Format, files: list[tuple[str, bytes]], options: Options, db: Database | None, is_sync: bool
 ) -> Response:
     document, warnings = convert(file_format, files, options)
-    headers = {_WARNINGS: _as_header(warnings)} if warnings else {}
+    status, headers = 200, {}
     if db is not None:
-        headers |= _store(db, document)
-    return answers.json(document.to_json(), 200 if db is None else 201, headers)
-
-
-def _store(db: Database, document: Topology | Application) -> dict[str, str]:
-    if isinstance(document, Topology):
-        topologies.create(db, document)
-        return answers.location("topologies", document.name)
-    applications.create(db, document)
-    return answers.location("applications", document.name)
-
-
-def _as_header(warnings: list[str]) -> str:
-    """As ASCII JSON, since names may be in any script."""
-    shown = list(warnings)
-    header = json.dumps(shown)
-    while len(header) > _WARNINGS_BYTES:
-        shown.pop()
-        header = json.dumps([*shown, f"and {len(warnings) - len(shown)} more; rackfit import prints them all"])
-    return header
+        status, headers = (
+            201,
+            answers.location("topologies" if isinstance(document, Topology) else "applications", document.name),
+        )
+        if not isinstance(document, Topology):
+            if is_sync:
+                raise invalid("sync is for topologies, and these files make an application")
+            applications.create(db, document)
+        elif is_sync:
+            replaced, effects = replace_topology(db, document, is_sync=True)
+            status, warnings = 201 if replaced.is_new else 200, effects + warnings
+        else:
+            topologies.create(db, document)
+    headers |= answers.warnings(warnings, "more; rackfit import prints them all")
+    return answers.json(document.to_json(), status, headers)

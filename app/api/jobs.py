@@ -8,21 +8,26 @@ from starlette.concurrency import run_in_threadpool
 
 from app import limits
 from app.api import answers
-from app.api.dependencies import Db, JobId, Paging, Text
-from app.schemas.responses import Job, JobStatus, Page
+from app.api.dependencies import Db, JobId, JobSubmitter, Paging, Text, body
+from app.api.schema import takes
+from app.jobs.settling import settle
+from app.schemas.requests import Settling
+from app.schemas.responses import Job, JobStatus, Page, Settlement
 from app.store import jobs
 from app.store.database import Row
 
 router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
 _LONG_RESULT_BYTES = 10_000  # unpacking more would hold up the event loop
+_TAKES_SETTLING = takes(Settling, {}, is_required=False)
+Which = Annotated[Settling, body(Settling, is_optional=True)]
 
 
 @router.get("", response_model=Page[Job])
 def list_jobs(
     db: Db,
     window: Paging,
-    status: JobStatus | None = None,
-    topology: Text | None = None,
+    status: Annotated[JobStatus | None, Query(description="Only those with this status.")] = None,
+    topology: Annotated[Text | None, Query(description="Only this topology's.")] = None,
     brief: Annotated[bool, Query(description="Leave `placements` and `moves` empty.")] = False,
 ) -> Response:
     """The newest first."""
@@ -65,3 +70,25 @@ def finish_job(db: Db, job_id: JobId) -> Response:
 def cancel_job(db: Db, job_id: JobId) -> Response:
     """A cancelled job changes nothing. A 409 if it has already ended in another way."""
     return answers.json(jobs.document(jobs.cancel(db, job_id)))
+
+
+@router.post("/{id}/apply", status_code=202, response_model=Job)
+def apply_job(request: Request, submitter: JobSubmitter, job_id: JobId) -> Response:
+    """Reserve exactly the plan of a dry run that succeeded.
+
+    If that no longer fits, the new job ends `failed` with nothing changed. Applying again returns the same job.
+    """
+    job = submitter.apply(job_id, request.state.request_id)
+    return answers.json(jobs.document(job), 202, answers.location("jobs", job.id))
+
+
+@router.post("/{id}/confirm", response_model=Settlement, openapi_extra=_TAKES_SETTLING)
+def confirm_moves(db: Db, job_id: JobId, which: Which) -> Response:
+    """The staged moves are made: release the old servers and paths. Safe to repeat."""
+    return answers.json(settle(db, job_id, "confirmed", which.placements))
+
+
+@router.post("/{id}/abort", response_model=Settlement, openapi_extra=_TAKES_SETTLING)
+def abort_moves(db: Db, job_id: JobId, which: Which) -> Response:
+    """The staged moves are given up: release the new servers and paths. Safe to repeat."""
+    return answers.json(settle(db, job_id, "aborted", which.placements))

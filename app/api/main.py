@@ -7,6 +7,7 @@ from app import __version__
 from app.api import (
     applications,
     capacity,
+    events,
     imports,
     jobs,
     overview,
@@ -47,7 +48,8 @@ def create_api(db: Database, settings: Settings) -> FastAPI:
     api.state.settings, api.state.is_closing = settings, False
     api.state.submitter = api.state.desk = Submitter(db, settings.max_queued_jobs)  # and its first name
     api.state.ended_jobs = EndedJobs(db, lambda: api.state.is_closing)
-    for module in (requests, placements, applications, topologies, jobs, capacity, imports):
+    api.state.feed = events.Feed(db)
+    for module in (requests, placements, applications, topologies, jobs, events, capacity, imports):
         api.include_router(module.router, dependencies=GUARDED)
     api.include_router(service.router)
     api.include_router(overview.router)

@@ -1,5 +1,6 @@
 """Prometheus metrics, read from the database at each scrape."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
@@ -9,7 +10,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from app.schemas.responses import ServerCounts
-from app.store import jobs, placements, tallies, topologies, workers
+from app.store import jobs, placements, stages, tallies, topologies, workers
 from app.store.database import Connection, Database, Row
 from app.store.sites import Basis, load_site
 from app.views import capacity
@@ -67,6 +68,15 @@ def _topology_metrics(connection: Connection) -> Iterator[Metric]:
         "rackfit_link_utilisation_max_ratio", "The reserved share of the most loaded link.", labels=["topology"]
     )
     held = GaugeMetricFamily("rackfit_placements", "Placements by status.", labels=["topology", "status"])
+    pending = GaugeMetricFamily(
+        "rackfit_pending_placements", "Placements with staged moves pending.", labels=["topology"]
+    )
+    oldest = GaugeMetricFamily(
+        "rackfit_oldest_pending_seconds",
+        "How long the oldest staged moves have been pending.",
+        labels=["topology"],
+    )
+    staged, now = stages.pending_by_topology(connection), time.time()
     counts, rows = placements.counts(connection), topologies.every(connection)
     for topology in rows:
         use, utilisation = _use_of(connection, topology)
@@ -76,9 +86,12 @@ def _topology_metrics(connection: Connection) -> Iterator[Metric]:
         busiest.add_metric([topology.name], utilisation)
         for status in ("active", "degraded"):
             held.add_metric([topology.name, status], counts[topology.id, status])
+        count, since = staged.get(topology.id, (0, now))
+        pending.add_metric([topology.name], count)
+        oldest.add_metric([topology.name], max(0, now - since))
     for outdated in set(_uses).difference(map(Basis.of, rows)):
         _uses.pop(outdated, None)
-    yield from (servers, used, busiest, held)
+    yield from (servers, used, busiest, held, pending, oldest)
 
 
 def _use_of(connection: Connection, topology: Row) -> tuple[ServerCounts, float]:

@@ -1,12 +1,16 @@
 """Reading and releasing placements."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 
+from app import limits
 from app.api import answers
 from app.api.conditions import Conditional
 from app.api.dependencies import Db, Paging, PlacementId, Text
+from app.errors import Fault, refuse
+from app.schemas.document import shortened
+from app.schemas.fields import has_control_characters
 from app.schemas.responses import Flow, Page, Placement, PlacementHeadroom
 from app.store import ledger, placements
 from app.views.capacity import headroom
@@ -15,13 +19,36 @@ from app.views.routes import flows
 router = APIRouter(prefix="/v1/placements")
 
 
+def _key_and_value(label: str) -> tuple[str, str]:
+    key, equals, value = label.partition("=")
+    if not (key and equals) or has_control_characters(label):
+        refuse([Fault("", f"the query parameter label must be KEY=VALUE, and is {shortened(label)!r}")])
+    return key, value
+
+
 @router.get("", tags=["Placements"], response_model=Page[Placement])
 def list_placements(
-    db: Db, window: Paging, topology: Text | None = None, status: Literal["active", "degraded"] | None = None
+    db: Db,
+    window: Paging,
+    label: Annotated[
+        list[str], Query(default_factory=list, max_length=limits.LABELS, description="`KEY=VALUE`. It may repeat.")
+    ],
+    topology: Annotated[Text | None, Query(description="Only this topology's.")] = None,
+    status: Annotated[
+        Literal["active", "degraded"] | None, Query(description="Only those with this status.")
+    ] = None,
+    name: Annotated[Text | None, Query(description="The exact name.")] = None,
+    server: Annotated[
+        Text | None, Query(description="Those on this server, at either end of a pending move.")
+    ] = None,
+    pending: Annotated[
+        bool | None, Query(description="Those with staged moves pending, or those without.")
+    ] = None,
 ) -> Response:
-    """The oldest first."""
+    """The oldest first. All the filters that are given must match."""
+    wanted = placements.Filter(topology, status, name, [_key_and_value(each) for each in label], server, pending)
     with db.read() as connection:
-        rows = placements.listed(connection, topology, status, window.after, window.size + 1)
+        rows = placements.listed(connection, wanted, window.after, window.size + 1)
         return answers.json(
             window.page(rows, lambda row: row.id, lambda row: placements.document(connection, row))
         )

@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 from app.api.problems import MEDIA_TYPE
 from app.schemas.application import Application
 from app.schemas.document import Document
-from app.schemas.requests import REQUESTS
+from app.schemas.requests import REQUESTS, Settling
 from app.schemas.responses import ProblemDocument
 from app.schemas.topology import StateChanges, Topology
 
@@ -21,6 +21,7 @@ TAGS = [
     {"name": "Placements", "description": "Place applications and reserve their capacity."},
     {"name": "Jobs", "description": "Poll for the answer."},
     {"name": "Run time", "description": "Grow, repair and defragment."},
+    {"name": "Events", "description": "Follow what happens."},
     {"name": "Capacity", "description": "What is left, and whether the ledger is right."},
     {"name": "Import", "description": "Make documents from the files that a site already has."},
     {"name": "Removal"},
@@ -28,12 +29,16 @@ TAGS = [
 ]
 
 
-def takes(model: type[Document], example: object) -> dict[str, Any]:
+def takes(model: type[Document], example: object, is_required: bool = True) -> dict[str, Any]:
     """The `openapi_extra` of a route whose body is this document."""
     content = {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}, "example": example}
     description = "JSON or YAML, gzipped or not, with any content type."
     return {
-        "requestBody": {"required": True, "description": description, "content": {"application/json": content}}
+        "requestBody": {
+            "required": is_required,
+            "description": description,
+            "content": {"application/json": content},
+        }
     }
 
 
@@ -46,7 +51,7 @@ def describe(api: FastAPI) -> dict[str, Any]:
         tags=TAGS,
         separate_input_output_schemas=False,
     )
-    models = (Topology, Application, StateChanges, ProblemDocument, *REQUESTS.values())
+    models = (Topology, Application, StateChanges, Settling, ProblemDocument, *REQUESTS.values())
     definitions = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)[1][
         "$defs"
     ]

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 
-from app.api import answers, examples
+from app.api import answers, examples, replacing
 from app.api.conditions import Conditional
 from app.api.dependencies import Db, Paging, TopologyName, body, require_same_name
 from app.api.schema import takes
@@ -15,6 +15,7 @@ from app.store.sites import get_topology
 
 router = APIRouter(prefix="/v1/topologies")
 Body = Annotated[Topology, body(Topology)]
+SYNC = "Keep the states that the document leaves out, and accept it even where it undercuts a reservation."
 _TAKES = takes(Topology, examples.TOPOLOGY)
 
 
@@ -46,10 +47,22 @@ def read_topology(db: Db, name: TopologyName, conditions: Conditional) -> Respon
     responses={201: {"model": StoredTopology}},
     openapi_extra=_TAKES,
 )
-def replace_topology(db: Db, name: TopologyName, topology: Body, conditions: Conditional) -> Response:
-    """Create or replace, states included. An edit that would undercut a reservation is a 409."""
+def replace_topology(
+    db: Db,
+    name: TopologyName,
+    topology: Body,
+    conditions: Conditional,
+    sync: Annotated[bool, Query(description=SYNC)] = False,
+) -> Response:
+    """Create or replace, states included. Without `sync`, an edit that would undercut a reservation is a 409."""
     require_same_name(name, topology.name)
-    return answers.stored("topologies", StoredTopology, *topologies.put(db, topology, *conditions))
+    replaced, warnings = replacing.replace_topology(db, topology, sync, *conditions)
+    effects = {"warnings": warnings, "rerouted": replaced.rerouted, "degraded": replaced.undercut}
+    answer = answers.stored(
+        "topologies", StoredTopology, replaced.topology, replaced.is_new, **{k: v for k, v in effects.items() if v}
+    )
+    answer.headers.update(answers.warnings(warnings))
+    return answer
 
 
 @router.patch(

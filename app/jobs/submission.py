@@ -3,7 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 import sqlalchemy as sa
@@ -12,14 +12,14 @@ import structlog
 from app import limits
 from app.errors import Code, Fault, RackfitError, pointer, refuse
 from app.model.references import require_fitting_formulation
-from app.planning.definitions import changed_workload, failed_elements, new_workload
+from app.planning.definitions import assigned_servers, changed_workload, failed_elements, new_workload
 from app.schemas.application import Application
 from app.schemas.document import excess
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest
-from app.store import applications, etags, jobs, placements, topologies
+from app.store import applications, etags, events, jobs, placements, topologies
 from app.store.database import Connection, Database, Row, allow_long_pauses, new_id
 from app.store.sites import cached_fabric, find_topology, get_topology, load_site
-from app.store.tables import compress
+from app.store.tables import compress, expand
 
 log = structlog.get_logger(__name__)
 _MOST_INSTANCES_IF_SMALL = 16
@@ -70,6 +70,8 @@ class Submitter:
         return None if if_match is None or etags.is_any(if_match) else tag
 
     def _accept(self, request: JobRequest, target: str, origin: Origin, fingerprint: str, tag: str | None) -> Row:
+        job_id = new_id()
+
         def add(connection: Connection, topology: str, packed: bytes) -> Row:
             values = {
                 "kind": request.kind,
@@ -80,16 +82,15 @@ class Submitter:
                 "time_limit_s": request.options.time_limit_s,
                 "fingerprint": fingerprint,
                 "is_small": _is_small(request),
+                "is_staged": request.staged,
                 "request": packed,
             }
-            if job := jobs.add(connection, self.max_queued_jobs, id=new_id(), **values, **origin._asdict()):
-                return job
-            raise RackfitError(
-                Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."
+            return self._add(
+                connection, job_id, origin, request.name if isinstance(request, PlaceRequest) else None, values
             )
 
         # Most requests are small placements, and most of their cost would be transactions that they do not need.
-        if isinstance(request, PlaceRequest) and _is_small(request):
+        if isinstance(request, PlaceRequest) and _is_small(request) and request.name is None:
             with self.db.glance() as connection:
                 if fabric := cached_fabric(find_topology(connection, target)):
                     new_workload(fabric, request)
@@ -98,12 +99,65 @@ class Submitter:
             allow_long_pauses(connection)
             topology = _check(connection, request, target)
         packed = compress(request.to_json())
-        with self.db.write() as connection:
+        with self.db.write() as connection, events.coming_from(events.source.get().actor, job_id):
             if isinstance(request, ChangeRequest):
                 placements.pin(connection, target)  # so that a release sees this job, and cancels it
             if isinstance(request, FailoverRequest) and not request.dry_run:
                 _record_failure(connection, topology, request)
             return add(connection, topology, packed)
+
+    def _add(
+        self, connection: Connection, job_id: str, origin: Origin, name: str | None, values: dict[str, Any]
+    ) -> Row:
+        """An open job holds the name of its placement, so of two requests for one name the second is refused."""
+        topology = values["topology"]
+        if name is not None:
+            find_topology(connection, topology, lock=True)
+            placements.require_free_name(connection, topology, name)
+            if rival := jobs.claiming(connection, topology, name):
+                raise RackfitError(
+                    Code.NAME_TAKEN, f"Job {rival} is making a placement named {name!r} on {topology!r}."
+                )
+        values = values | origin._asdict() | {"actor": events.source.get().actor}
+        claimed_name = None if values["dry_run"] else name
+        if job := jobs.add(connection, self.max_queued_jobs, id=job_id, claimed_name=claimed_name, **values):
+            return job
+        raise RackfitError(
+            Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."
+        )
+
+    def apply(self, dry_run_id: str, request_id: str) -> Row:
+        """The job that reserves a dry run's plan. There is only ever one."""
+        try:
+            with self.db.write() as connection:
+                return jobs.applying(connection, dry_run_id) or self._add_applying(
+                    connection, dry_run_id, request_id
+                )
+        except (sa.exc.IntegrityError, RackfitError):
+            with self.db.read() as connection:
+                if earlier := jobs.applying(connection, dry_run_id):  # another request got in first
+                    return earlier
+            raise
+
+    def _add_applying(self, connection: Connection, dry_run_id: str, request_id: str) -> Row:
+        preview = jobs.get(connection, dry_run_id)
+        request, plan = jobs.packed(connection, dry_run_id)
+        if plan is None:
+            why = f"its status is {preview.status}" if preview.status != "succeeded" else "its plan was not kept"
+            why = why if preview.dry_run else "it is not a dry run"
+            raise RackfitError(Code.NOT_APPLICABLE, f"Job {dry_run_id} cannot be applied: {why}.")
+        if preview.placement_id and (placement := placements.find(connection, preview.placement_id)):
+            placements.require_not_pending(placement)
+        kept = ("kind", "topology", "placement_id", "time_limit_s", "fingerprint", "is_staged")
+        values = {name: getattr(preview, name) for name in kept} | {
+            "dry_run": False,
+            "applies": dry_run_id,
+            "request": request,
+        }
+        name = expand(request).get("name") if preview.kind == "place" else None
+        job = self._add(connection, new_id(), Origin(request_id, None), name, values)
+        log.info("job accepted", job_id=job.id, kind=job.kind, topology=job.topology, applies=dry_run_id)
+        return job
 
     def _earlier(self, origin: Origin, fingerprint: str) -> Row | None:
         if origin.idempotency_key is None:
@@ -129,14 +183,19 @@ def _check(connection: Connection, request: JobRequest, target: str) -> str:
     if isinstance(request, PlaceRequest | ChangeRequest) and request.applications is not None:
         request.applications = [*_inline(connection, request.applications)]
     if isinstance(request, PlaceRequest):
-        new_workload(site.fabric, request)
+        assigned_servers(site.fabric, new_workload(site.fabric, request), request)
     elif isinstance(request, ChangeRequest) and placement:
-        changed_workload(site.fabric, placements.record_of(placement), request)
+        placements.require_not_pending(placement)
+        assigned_servers(
+            site.fabric, changed_workload(site.fabric, placements.record_of(placement), request), request
+        )
     return name
 
 
 def _is_small(request: JobRequest) -> bool:
     if not isinstance(request, PlaceRequest) or request.options.formulation != "auto":
+        return False
+    if request.assignments or request.staged or request.max_moves != 0:
         return False
     sizes = (
         sum(component.replicas for component in entry.components) if isinstance(entry, Application) else math.inf

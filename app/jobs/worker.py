@@ -15,7 +15,7 @@ from app.jobs.queue import Queue
 from app.jobs.runner import Runner
 from app.jobs.solver_process.parent import SolverProcess
 from app.settings import Settings
-from app.store import jobs, workers
+from app.store import events, jobs, workers
 from app.store.database import UNAVAILABLE, Database, Row, new_id
 
 log = structlog.get_logger(__name__)
@@ -86,7 +86,9 @@ class Worker:
                 if time.monotonic() > trusts_silence_from:
                     self.queue.recover(self.identity.id, self.lanes.job_ids, timeout_s)
                 if time.monotonic() > next_purge and not self._purge():
-                    next_purge = time.monotonic() + min(_PURGE_EVERY_S, self.settings.job_retention_s)
+                    next_purge = time.monotonic() + min(
+                        _PURGE_EVERY_S, self.settings.job_retention_s, self.settings.event_retention_s
+                    )
                 self._watch_for_jobs(until=next_beat)
             except UNAVAILABLE as error:
                 log.warning("the database is unavailable", cause=type(error).__name__)
@@ -104,4 +106,5 @@ class Worker:
     def _purge(self) -> bool:
         """One batch, so that the heart keeps beating. Whether more may be left."""
         with self.db.write() as connection:
-            return jobs.purge(connection, self.settings.job_retention_s)
+            has_more_jobs = jobs.purge(connection, self.settings.job_retention_s)
+            return events.purge(connection, self.settings.event_retention_s) or has_more_jobs

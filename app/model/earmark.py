@@ -22,6 +22,7 @@ class Earmark(NamedTuple):
     members: dict[Account, int]
     servers: Ints = filled(0)  # with `devices`, the answer itself, to start from again
     devices: Ints = filled(0)
+    adopted: Ints = filled(0)  # the servers that the request assigns, although they take nothing new
 
     @classmethod
     def between(cls, revision: str, before: Site, after: Site) -> Self:
@@ -33,12 +34,15 @@ class Earmark(NamedTuple):
             for server, count in by_server.items()
             if (added := count - before.members.get(label, {}).get(server, 0)) > 0
         }
-        return cls(revision, accounts, before.remaining[accounts] - after.remaining[accounts], members)
+        servers = accounts[accounts < before.fabric.server_count]
+        amounts = before.remaining[accounts] - after.remaining[accounts]
+        return cls(revision, accounts, amounts, members, adopted=servers[~before.takes_new[servers]])
 
     def fits(self, site: Site) -> bool:
         """Whether the site has it to give, and all that it rests on is up."""
         is_up = np.ones(len(site.remaining), np.bool_)
         is_up[site.fabric.accounts["server"]] = site.takes_new
+        is_up[self.adopted] = site.works[self.adopted]
         for name in NETWORKS:
             is_up[site.fabric.accounts[name]] = site.wirings[name].usable
         if not (is_up[self.accounts] & (self.amounts <= site.remaining[self.accounts])).all():
@@ -49,16 +53,16 @@ class Earmark(NamedTuple):
 
     def pack(self) -> bytes:
         buffer, header = io.BytesIO(), orjson.dumps([self.revision, [[*a, n] for a, n in self.members.items()]])
-        for array in (np.frombuffer(header, np.uint8), self.accounts, self.amounts, self.servers, self.devices):
+        for array in (np.frombuffer(header, np.uint8), self.accounts, self.amounts, *self[4:]):
             np.save(buffer, array)
         return buffer.getvalue()
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
         buffer = io.BytesIO(packed)
-        header, accounts, amounts, servers, devices = (np.load(buffer) for _ in range(5))
+        header, accounts, amounts, *rest = (np.load(buffer) for _ in range(6))
         revision, members = orjson.loads(header.tobytes())
-        return cls(revision, accounts, amounts, {Account(*row[:3]): row[3] for row in members}, servers, devices)
+        return cls(revision, accounts, amounts, {Account(*row[:3]): row[3] for row in members}, *rest)
 
 
 def without(site: Site, earmarks: Sequence[Earmark]) -> Site:

@@ -12,9 +12,10 @@ from app.model.filters import Filters
 from app.model.layout import Layout, Routes, Streams, commodity_parts, streams
 from app.model.network import Network
 from app.model.problem import Problem
-from app.model.suitability import admits, has_attributes
+from app.model.suitability import admits, has_attributes, has_room
 from app.model.wiring import Wiring
 from app.rules import RULES
+from app.rules.max_hops import MaxHops
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,16 @@ def layout_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -
     for column, resource in enumerate(demand.resources, start=1):
         if resource not in fabric.resources and demand.needs[:, column].any():
             yield f"no server has {resource}"
+    yield from _flow_faults(fabric, demand, layout)
+
+
+def route_faults(fabric: Fabric, demand: Demand, layout: Layout, lan: Wiring) -> Iterator[str]:
+    """Those of `layout_faults` that other routes could mend."""
+    yield from MaxHops().faults(fabric, demand, layout, lan)
+    yield from _flow_faults(fabric, demand, layout)
+
+
+def _flow_faults(fabric: Fabric, demand: Demand, layout: Layout) -> Iterator[str]:
     for name in NETWORKS:
         wanted = streams(fabric, demand, name, layout.servers, layout.devices, layout.routes[name])
         yield from _route_faults(fabric.networks[name], wanted, layout.routes[name])
@@ -82,6 +93,12 @@ def _site_faults(problem: Problem, layout: Layout) -> Iterator[str]:
             problem.demand.group_of[arriving[~admits(problem.fabric, selector, servers[arriving])]]
         ):
             yield f"a server does not admit {problem.demand.groups[index]}"
+    if problem.is_staged:
+        arriving = np.flatnonzero(~stays)
+        if not has_room(problem.for_arrivals.site, problem.demand, arriving, servers[arriving]).all():
+            yield "an instance takes room that stays held until the moves are confirmed"
+    if problem.lost_files:
+        yield "the device of a file is gone"
     fixed = problem.fixed_devices
     if ((fixed != NONE) & (fixed != layout.devices)).any():
         yield "a file is not on its device"

@@ -30,6 +30,8 @@ SLOTS = 1_000_000
 
 # The kind of account that counts a server's instances under a label, for a rule that spans placements.
 MEMBERS = "members"
+# The label of a server whose instances need more than it has left since an inventory sync. It takes nothing new.
+OVERCOMMITTED = '["overcommitted"]'
 
 
 class Account(NamedTuple):

@@ -20,10 +20,10 @@ class Health(NamedTuple):
         return self.status == "degraded" or bool(self.stranded_on)
 
 
-def health_of(site: Site, held: Collection[Account], has_unrouted: bool = False) -> Health:
+def health_of(site: Site, held: Collection[Account], is_incomplete: bool = False) -> Health:
     servers = {a.name: site.fabric.server(a.name) for a in held if a.kind == "server"}
     lost = {name for name, server in servers.items() if not site.works[server]}
-    is_degraded = has_unrouted or lost or any(down_under(site, held))
+    is_degraded = is_incomplete or lost or any(down_under(site, held))
     return Health("degraded" if is_degraded else "active", tuple(sorted(lost | (site.draining & servers.keys()))))
 
 

@@ -1,11 +1,12 @@
 """All that a placement is entered in the ledger with."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from app.model.demand import Demand
-from app.model.fabric import MEMBERS, Account, Fabric
+from app.model.fabric import MEMBERS, OVERCOMMITTED, Account, Fabric
 from app.model.layout import Layout
+from app.model.record import Record, Stage
 from app.model.site import Site
 from app.rules import RULES
 from app.rules.rule import Breach
@@ -18,13 +19,32 @@ def holdings_of(fabric: Fabric, demand: Demand, layout: Layout) -> Counter[Accou
     return holdings
 
 
-def memberships_of(fabric: Fabric, demand: Demand, layout: Layout) -> Counter[Account]:
-    holdings: Counter[Account] = Counter()
-    for group in demand.groups:
-        for label in (label for rule in RULES for label in rule.memberships(group.component)):
-            servers = layout.servers[group.instances.start : group.instances.stop].tolist()
-            holdings.update(Account(MEMBERS, fabric.servers[server], label) for server in servers)
+def holdings_of_record(record: Record) -> Counter[Account]:
+    """The same for one that a sync may have undercut. An undercut instance is a member of nothing."""
+    holdings = record.capacity_held + memberships_on(record.demand, record.servers, set(record.undercut))
+    for kind, server, *_ in record.shortfalls:
+        if kind == "resource" and holdings[Account("server", server)]:
+            holdings[Account(MEMBERS, server, OVERCOMMITTED)] = 1
     return holdings
+
+
+def with_stage(holdings: Counter[Account], stage: Stage | None) -> Counter[Account]:
+    return holdings + stage.extra if stage else holdings
+
+
+def memberships_of(fabric: Fabric, demand: Demand, layout: Layout) -> Counter[Account]:
+    return memberships_on(demand, [fabric.servers[server] for server in layout.servers.tolist()])
+
+
+def memberships_on(demand: Demand, servers: Sequence[str], but: Collection[int] = ()) -> Counter[Account]:
+    return Counter(
+        Account(MEMBERS, servers[instance], label)
+        for group in demand.groups
+        for rule in RULES
+        for label in rule.memberships(group.component)
+        for instance in group.instances
+        if instance not in but
+    )
 
 
 def breaches(site: Site, labels: Collection[str]) -> Iterator[Breach]:

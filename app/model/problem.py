@@ -10,8 +10,8 @@ import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, connected, expanded, filled, grouped, ints, joined
 from app.model.cuts import ranked_bridged_sides, ranked_sides
-from app.model.demand import Demand, Group
-from app.model.fabric import Fabric
+from app.model.demand import Demand, Group, OwnedFile
+from app.model.fabric import Account, Fabric
 from app.model.filters import Filters
 from app.model.record import Record
 from app.model.site import Site
@@ -63,6 +63,9 @@ class Problem:
     former: Sequence[Record] = ()  # by workload, its placement as it is stored
     charges_moves: bool = False  # whether the objective has the `move_cost` of each instance that leaves home
     tightened: Collection[Excess] = ()  # those of `excesses` that are no longer tolerated
+    ignores_overlap: bool = (
+        False  # a relaxation of a staged job, in which only `for_arrivals` heeds what stays taken
+    )
 
     @classmethod
     def fresh(cls, site: Site, demand: Demand) -> Self:
@@ -71,6 +74,33 @@ class Problem:
     @property
     def fabric(self) -> Fabric:
         return self.site.fabric
+
+    @property
+    def is_staged(self) -> bool:
+        return self.site.keeps_former and bool(self.former)
+
+    @cached_property
+    def for_arrivals(self) -> "Problem":
+        """As an instance sees it that comes to a server. In a staged job, those that leave make no room for it."""
+        if not self.is_staged:
+            return self
+        taken: Counter[Account] = Counter()
+        for record in (record for record in self.former if not record.complaints):
+            taken.update({a: n for a, n in record.capacity_held.items() if a.kind in ("server", "resource")})
+        site = self.site.credited(taken, -1)
+        return replace(self, site=replace(site, remaining=np.maximum(0, site.remaining), keeps_former=False))
+
+    @cached_property
+    def lost_files(self) -> list[tuple[OwnedFile, str]]:
+        """Those whose device a sync has removed, each with that device's name."""
+        devices = {
+            (owner, owned.application, owned.file.name): device
+            for owner, record in enumerate(self.former)
+            if record.complaints
+            for owned, device in zip(record.demand.files, record.devices, strict=True)
+            if self.fabric.device(device) == NONE
+        }
+        return [(f, device) for f in self.demand.files if (device := devices.get((*f[:2], f.file.name)))]
 
     @cached_property
     def fixed_devices(self) -> Ints:

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from importlib import import_module
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from app.model.arrays import ints
+from app.model.arrays import ints, sum_at
 from app.model.demand import Demand, Unrouted
 from app.model.fabric import NETWORKS, Account, Fabric
 from app.model.layout import Layout
@@ -32,6 +32,10 @@ class Record:
     lower_bound: int
     unrouted: dict[str, list[list[int]]] = field(default_factory=dict)  # the fields of Unrouted, if any
     replica_numbers: list[tuple[str, str, list[int]]] = field(default_factory=list)  # where they have gaps
+    # What an inventory sync took from under it:
+    undercut: list[int] = field(default_factory=list)  # the instances that can no longer run where they are
+    shortfalls: list[tuple[str, str, str, int]] = field(default_factory=list)  # needed of accounts, and not held
+    complaints: list[str] = field(default_factory=list)  # the same in words
 
     @classmethod
     def of(cls, fabric: Fabric, demand: Demand, layout: Layout, lower_bound: int) -> Self:
@@ -51,6 +55,9 @@ class Record:
         record.workload, record.demand = demand.workloads[0], demand  # rather than parse them again
         return record
 
+    def to_json(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     @cached_property
     def route_tables(self) -> dict[NetworkName, RouteTable]:
         return {name: RouteTable.read(stored) for name, stored in self.routes.items()}
@@ -69,8 +76,37 @@ class Record:
     def servers_by_instance(self) -> dict[tuple[str, str, int], str]:
         return dict(zip(self.demand.keys, self.servers, strict=True))
 
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether it lacks something that it needs, whatever the states."""
+        return bool(self.unrouted or self.complaints)
+
+    def needs_of(self, instance: int) -> dict[Account, int]:
+        server, (slots, *amounts) = self.servers[instance], self.demand.needs[instance].tolist()
+        resources = zip(self.demand.resources, amounts, strict=True)
+        return {Account("server", server): slots} | {Account("resource", server, r): n for r, n in resources if n}
+
+    def link_needs(self) -> dict[Account, int]:
+        needs = {}
+        for name, table in self.route_tables.items():
+            arcs, position = table.arcs()
+            loads = sum_at(position, table.amount, len(arcs)).tolist()
+            needs.update({Account(name, *ends): load for ends, load in zip(arcs, loads, strict=True)})
+        return needs
+
+    @cached_property
+    def capacity_held(self) -> Counter[Account]:
+        """All that it needs, less its shortfalls. It takes no fabric, which may lack some of the names."""
+        held = Counter(self.link_needs())
+        for instance in range(len(self.servers)):
+            held.update(self.needs_of(instance))
+        for device, size in zip(self.devices, self.demand.file_sizes.tolist(), strict=True):
+            held[Account("device", device)] += size
+        held.subtract({Account(*row[:3]): row[3] for row in self.shortfalls})
+        return +held
+
     def layout(self, fabric: Fabric) -> Layout:
-        """Every name must be in the fabric."""
+        """Every node of its routes must be in the fabric. A server or a device that is not becomes NONE."""
         routes = {name: self.route_tables[name].routes(fabric.networks[name]) for name in NETWORKS}
         return Layout(ints(map(fabric.server, self.servers)), ints(map(fabric.device, self.devices)), routes)
 
@@ -88,6 +124,26 @@ class Record:
         return document
 
 
+class Identity(NamedTuple):
+    """What its owner knows a placement by."""
+
+    name: str | None = None
+    labels: Mapping[str, str] = {}
+    created_at: float | None = None
+    updated_at: float | None = None
+
+
+class Stage(NamedTuple):
+    """Staged moves that are neither confirmed nor aborted. The placement's record is where they lead."""
+
+    former: Record | None  # what an abort goes back to; None if the job made the placement
+    extra: Counter[Account]  # held for that, beyond what the record holds
+    priority: int = 0  # as it was
+    labels: Mapping[str, str] = {}
+    job_id: str | None = None  # None in a dry run
+    since: float | None = None
+
+
 @dataclass(eq=False)
 class Held:
     """A stored placement with what it holds."""
@@ -99,3 +155,10 @@ class Held:
     holdings: Counter[Account]
     priority: int = 0
     stranded_on: tuple[str, ...] = ()
+    identity: Identity = field(default_factory=Identity)
+    stage: Stage | None = None
+
+    @property
+    def is_movable(self) -> bool:
+        """Whether its instances may be moved for the sake of another placement."""
+        return not self.stage and not self.record.complaints

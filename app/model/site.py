@@ -9,7 +9,19 @@ from typing import Literal, Self
 import numpy as np
 
 from app.model.arrays import NONE, Bools, Ints, filled
-from app.model.fabric import DOWN, MEMBERS, NETWORKS, STATES, UP, Account, Element, Fabric, link_element
+from app.model.fabric import (
+    DOWN,
+    MAINTENANCE,
+    MEMBERS,
+    NETWORKS,
+    OVERCOMMITTED,
+    STATES,
+    UP,
+    Account,
+    Element,
+    Fabric,
+    link_element,
+)
 from app.model.wiring import Wiring
 from app.schemas.topology import NetworkName, ServerState
 
@@ -26,6 +38,7 @@ class Site:
     remaining: Ints
     draining: frozenset[str] = frozenset()
     members: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # by label and server; see MEMBERS
+    keeps_former: bool = False  # for a staged job: what a placement leaves stays taken until that is confirmed
 
     @classmethod
     def empty(cls, fabric: Fabric) -> Self:
@@ -48,7 +61,14 @@ class Site:
     @cached_property
     def takes_new(self) -> Bools:
         takes_new: Bools = (self.server_states == UP) & self.works
+        takes_new[[self.fabric.server(name) for name in self.members.get(OVERCOMMITTED, ())]] = False
         return takes_new
+
+    @property
+    def in_maintenance(self) -> Bools:
+        """By server: only its state keeps it from taking more."""
+        as_if_up = replace(self, states=np.where(self.states == MAINTENANCE, UP, self.states))
+        return as_if_up.takes_new & ~self.takes_new
 
     @cached_property
     def bandwidth(self) -> dict[NetworkName, Ints]:

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from app.model.arrays import NONE, UNLIMITED, Bools, Ints, filled, ints, joined, numbered
 from app.model.demand import Demand, Unrouted
-from app.model.fabric import NETWORKS
+from app.model.fabric import NETWORKS, Account
 from app.model.health import down_under
 from app.model.layout import Layout, commodity_in
 from app.model.problem import Problem
@@ -44,7 +44,8 @@ class Damage:
     def __init__(self, site: Site, held: Held, evicted: Collection[str] = ()) -> None:
         self.site, self.held, self.evicted = site, held, evicted
         self.servers = ints(map(site.fabric.server, held.record.servers))
-        self.is_dead: Bools = ~site.works[self.servers]
+        self.is_undercut = np.isin(np.arange(len(self.servers)), held.record.undercut)
+        self.is_dead: Bools = ~site.works[self.servers] | self.is_undercut
         self.is_evicted = np.array([name in evicted for name in held.record.servers], np.bool_)
 
     @cached_property
@@ -58,7 +59,11 @@ class Damage:
     @cached_property
     def has_broken_routes(self) -> bool:
         links = [account for account in self.held.holdings if account.kind in NETWORKS]
-        return bool(self.held.record.unrouted) or any(down_under(self.site, links))
+        return bool(self.held.record.unrouted or self._short_links) or any(down_under(self.site, links))
+
+    @cached_property
+    def _short_links(self) -> list[Account]:
+        return [Account(*row[:3]) for row in self.held.record.shortfalls if row[0] in NETWORKS]
 
     @cached_property
     def is_lost(self) -> Bools:
@@ -71,7 +76,7 @@ class Damage:
         return [row.by for row in self._alone.rows_counting[self.demand.group_of[instance]]]
 
     def whole_fixes(self) -> list[Fix]:
-        has_failure = self.is_dead.any() or self.has_broken_routes
+        has_failure = self.is_dead.any() or self.has_broken_routes or self.held.record.complaints
         has_drain = (self.is_evicted & ~self.is_lost).any()
         return [Fix(self, "failure")] * bool(has_failure) + [Fix(self, "drain")] * bool(has_drain)
 
@@ -82,13 +87,16 @@ class Damage:
             ends = source[self._broken_pairs & ~self.is_lost[target]], io.instance[self._broken_accesses]
             healthy_ends = joined(ends)[~self.is_lost[joined(ends)]]
             fixes += [Fix(self, "routes", piece) for piece in np.unique(self._alone.pieces[healthy_ends]).tolist()]
-        return fixes
+        return fixes or self.whole_fixes()
 
     def terms(self, fixes: Collection[Fix], keeps_dead_traffic: bool) -> Terms:
-        """A lost instance that stays is fixed, and one on a drained server simply goes on running."""
+        """A lost instance that stays is fixed, and one on a drained server simply goes on running.
+
+        An undercut one cannot be in a problem where it is, so it leaves with any fix.
+        """
         kinds = {fix.kind for fix in fixes}
         is_whole = bool(kinds & {"failure", "drain"})
-        leaves = (self.is_lost & is_whole) | (self.is_evicted & ("drain" in kinds))
+        leaves = (self.is_lost & is_whole) | (self.is_evicted & ("drain" in kinds)) | self.is_undercut
         leaves[[fix.number for fix in fixes if fix.kind == "instance"]] = True
         running, stays = np.where(leaves, NONE, self.servers), self.is_lost & ~leaves
         if is_whole or not (stays.any() or self.has_broken_routes):
@@ -123,7 +131,7 @@ class Damage:
     @cached_property
     def _broken_pairs(self) -> Bools:
         source, target, amount, max_hops = self.demand.pairs
-        tails, heads, size = self.servers[source], self.servers[target], self.demand.size
+        tails, heads, size = self.servers[source].clip(0), self.servers[target].clip(0), self.demand.size
         is_broken = self._is_interrupted("lan", tails, heads, np.where(max_hops < UNLIMITED, heads, NONE))
         for pair in np.flatnonzero(amount == 0):  # it has no route, only a limit on the distance
             is_broken[pair] = self.site.wirings["lan"].hops_from(tails[pair])[heads[pair]] > max_hops[pair]
@@ -133,7 +141,8 @@ class Damage:
     @cached_property
     def _broken_accesses(self) -> Bools:
         io, files = self.demand.accesses, len(self.demand.files)
-        server, device = self.servers[io.instance], self.site.fabric.server_count + self._layout.devices[io.file]
+        server = self.servers[io.instance].clip(0)
+        device = self.site.fabric.server_count + self._layout.devices[io.file]
         anywhere = filled(len(server))
         return (
             (self._is_interrupted("san", server, device, anywhere) & (io.write > 0))
@@ -144,7 +153,8 @@ class Damage:
     def _is_interrupted(self, name: NetworkName, sources: Ints, sinks: Ints, only_sinks: Ints) -> Bools:
         """By stream: whether its sink lies beyond something that is down, in the flow of its commodity."""
         network, routes = self.site.fabric.networks[name], self._layout.routes[name]
-        is_down = ~self.site.wirings[name].usable[routes.arc]
+        short = ints(network.arc(*account[1:]) for account in self._short_links if account.kind == name)
+        is_down = ~self.site.wirings[name].usable[routes.arc] | np.isin(routes.arc, short)
         if not is_down.any():
             return np.zeros(len(sources), np.bool_)
         commodities = np.append(

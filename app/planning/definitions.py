@@ -5,13 +5,14 @@ from itertools import chain
 
 from app.errors import Code, Fault, pointer, refuse
 from app.model.arrays import NONE
+from app.model.demand import Demand
 from app.model.fabric import NETWORKS, Element, Fabric, link_element
 from app.model.record import Record
 from app.model.references import resolve_states, unknown_names
 from app.model.site import RecordedState, Site
 from app.schemas.application import ComponentKey, Workload
 from app.schemas.document import dangling
-from app.schemas.requests import ChangeRequest, FailoverRequest, PlaceRequest, Scale
+from app.schemas.requests import Assigned, ChangeRequest, FailoverRequest, PlaceRequest, Scale
 
 
 def new_workload(fabric: Fabric, request: PlaceRequest | ChangeRequest) -> Workload:
@@ -53,6 +54,31 @@ def changed_workload(fabric: Fabric, record: Record, request: ChangeRequest) -> 
     refuse(Fault(pointer("scale", i, "replicas"), detail) for i, detail in enumerate(shape_faults) if detail)
     refuse(_wrong_removals(record, request.scale))
     return _renumbered(record, _checked(workload, "/scale"), request.scale)
+
+
+def assigned_servers(
+    fabric: Fabric, workload: Workload, request: PlaceRequest | ChangeRequest
+) -> dict[tuple[str, str, int], str]:
+    refuse(_wrong_assignments(fabric, workload, request.assignments))
+    return {(a.application, a.component, a.replica): a.server for a in request.assignments}
+
+
+def _wrong_assignments(fabric: Fabric, workload: Workload, assignments: list[Assigned]) -> Iterator[Fault]:
+    if not assignments:
+        return
+    names = {app.name: {component.name for component in app.components} for app in workload.applications}
+    instances = set(Demand([workload]).keys)
+    for index, each in enumerate(assignments):
+        if each.application not in names:
+            yield from dangling(("assignments", index, "application"), each.application, names, "application")
+        elif each.component not in (known := names[each.application]):
+            yield from dangling(("assignments", index, "component"), each.component, known, "component")
+        elif (each.application, each.component, each.replica) not in instances:
+            yield Fault(
+                pointer("assignments", index, "replica"), f"{each.component!r} has no replica {each.replica}"
+            )
+        if fabric.server(each.server) == NONE:
+            yield from dangling(("assignments", index, "server"), each.server, fabric.servers, "server")
 
 
 def free_to_remove(record: Record, request: ChangeRequest) -> list[ComponentKey]:

@@ -8,8 +8,9 @@ from app.model.record import Held
 from app.model.site import Site
 from app.planning import triage
 from app.planning.bystanders import Bystanders
+from app.planning.calling_off import call_off_moves
 from app.planning.damage import Damage, Fix
-from app.planning.outcome import Outcome
+from app.planning.outcome import Outcome, after
 from app.planning.repair_case import Repair
 from app.planning.repairs import Repairer
 from app.planning.unrepaired import explain_unrepaired, overall
@@ -33,6 +34,26 @@ def plan_failover(
     are repaired first where they can be, but the job's status does not depend on them.
     """
     evicted = {name for name in named if site.state(Element("server", name)) != "up"}
+    if not (called_off := call_off_moves(site, affected, evicted, effort.share(0.2).for_part())):
+        return _repair(site, affected, evicted, max_moves, effort, is_partial, outranking, bystanders)
+    others = [held for held in affected if all(change.old is not held for change in called_off)]
+    rest = _repair(
+        after(site, called_off), others, evicted, max_moves, effort.for_part(), is_partial, outranking, bystanders
+    )
+    status: JobStatus = "succeeded" if rest.status == "succeeded" else "partial"
+    return replace(rest, status=status, site=site, changes=called_off + rest.changes)
+
+
+def _repair(
+    site: Site,
+    affected: list[Held],
+    evicted: Collection[str],
+    max_moves: int | None,
+    effort: Effort,
+    is_partial: bool,
+    outranking: Sequence[Held],
+    bystanders: Bystanders | None,
+) -> Outcome:
     damages = [damage for held in affected if (damage := Damage(site, held, evicted)).whole_fixes()]
     if not damages:
         return Outcome("succeeded", site)

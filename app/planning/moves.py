@@ -8,7 +8,7 @@ import numpy as np
 
 from app.model.arrays import NONE, UNLIMITED, Ints, ints
 from app.model.demand import Demand
-from app.model.fabric import Fabric
+from app.model.fabric import Account, Fabric
 from app.model.problem import Problem
 from app.model.record import Held, Record
 from app.model.site import Site
@@ -35,18 +35,24 @@ class _Move(NamedTuple):
 
 
 def ordered_moves(site: Site, changes: Sequence[Transition]) -> list[dict[str, Any]]:
-    """Removals, then moves, then new instances. Where no order of the moves will do, a swap stops instances."""
+    """Removals, then moves, then new instances. Where no order of the moves will do, a swap stops instances.
+
+    Staged moves have room in any order, and their removals come last.
+    """
     moves = [move for change in changes for move in _differences(*change)]
     turns: list[Turn[_Move]] = []
     if any(move.origin and move.target for move in moves):
         turns = _in_order(site, changes, is_cautious=True)
     if any(turn.stopped for turn in turns):
         turns = _in_order(site, changes, is_cautious=False)
-    return [
-        *(move.document() for move in moves if move.target is None),
-        *(turn.subject.document(turn.stopped) for turn in turns),
+    ordered = {turn.subject for turn in turns}  # the others leave a server that a sync has removed
+    removals = [move.document() for move in moves if move.target is None]
+    others = [
+        *(turn.subject.document(() if site.keeps_former else turn.stopped) for turn in turns),
+        *(move.document() for move in moves if move.origin and move.target and move not in ordered),
         *(move.document() for move in moves if move.origin is None),
     ]
+    return others + removals if site.keeps_former else removals + others
 
 
 def _differences(placement: str | None, old: Held | None, new: Record) -> Iterator[_Move]:
@@ -119,6 +125,7 @@ class _Steps:
                     room[account] += freed if self.is_cautious else max(0, freed)
         for removed in held.values():
             room.update(removed)
+        room.subtract({fabric.account_index(Account(*row[:3])): row[3] for row in self.old.shortfalls})
 
     def add_hop_limits(self) -> None:
         """An instance does not go out of reach of a peer that has yet to move."""
@@ -144,7 +151,7 @@ def _accounts(fabric: Fabric, demand: Demand, servers: Ints) -> Iterator[dict[Ha
     """By instance, what it draws from its server."""
     starts = [0, *map(fabric.resource_start, demand.resources)]
     for server, needs in zip(servers.tolist(), demand.needs.tolist(), strict=True):
-        yield {start + server: need for start, need in zip(starts, needs, strict=True) if need}
+        yield {start + server: need for start, need in zip(starts, needs, strict=True) if need and server != NONE}
 
 
 def with_replicas_in_their_domains(problem: Problem, owner: int, origins: Ints, servers: Ints) -> Ints:

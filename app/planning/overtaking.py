@@ -13,6 +13,7 @@ from app.schemas.requests import ChangeRequest, JobRequest, PlaceRequest
 from app.solver.board import Answer
 from app.solver.bounds import floor
 from app.solver.effort import Effort, Steering
+from app.solver.overlap import Overlap
 
 Planner = Callable[[Site, Effort], Outcome]
 
@@ -21,9 +22,12 @@ _LEAST_BOUND_S = 0.1
 
 
 def earmark_of(revision: str, site: Site, problem: Problem, answer: Answer) -> Earmark:
-    after = problem.site.credited(memberships_of(problem.fabric, problem.demand, answer.layout), -1)
-    accounts, amounts = answer.layout.usage(problem.fabric, problem.demand)
-    after.remaining[accounts] -= amounts
+    if problem.is_staged:
+        after = Overlap.of(problem).site_after(answer.layout)
+    else:
+        after = problem.site.credited(memberships_of(problem.fabric, problem.demand, answer.layout), -1)
+        accounts, amounts = answer.layout.usage(problem.fabric, problem.demand)
+        after.remaining[accounts] -= amounts
     return Earmark.between(revision, site, after)._replace(
         servers=answer.layout.servers, devices=answer.layout.devices
     )
@@ -60,6 +64,8 @@ def plan_beside(
         outcome = planner(site, alone if is_dry_run else alone.for_any_answer())
         return outcome if is_dry_run or outcome.status == "infeasible" else None
 
+    if isinstance(request, PlaceRequest) and outcome.changes[1:]:  # without the earmarks, it may need no moves
+        return planner(site, alone) if is_dry_run else None
     for change in outcome.changes:
         change.record.lower_bound = min(
             change.record.lower_bound, floor(site.wirings["lan"], change.record.demand)
@@ -68,7 +74,7 @@ def plan_beside(
     own = outcome.changes[0].record if seeks_least_cost and outcome.changes else None
     if own and own.lower_bound < own.cost:
         seconds = max(_LEAST_BOUND_S, (time.monotonic() - began) * (1 - _ANSWER_SHARE))
-        for other in planner(site, alone.within(seconds)).changes:
+        for other in planner(site, alone.within(seconds)).changes[:1]:
             if own.lower_bound < other.record.lower_bound <= own.cost:
                 own.lower_bound = other.record.lower_bound
     return outcome

@@ -26,6 +26,7 @@ _FEW_INSTANCES = 60  # whose infeasibility is proved quickly
 
 def plan_rebalance(site: Site, active: list[Held], max_moves: int | None, effort: Effort) -> Outcome:
     """First evens the spreads that a lost domain left uneven, as far as the budget goes, whatever that costs."""
+    is_sole, active = len(active) == 1, [held for held in active if held.is_movable]
     uneven = [held for held in active if _has_excess(site, held.record)]
     chosen = _worst_placed(active, {held.id for held in uneven})
     if not uneven and not any(held.record.cost for held in chosen):
@@ -37,7 +38,7 @@ def plan_rebalance(site: Site, active: list[Held], max_moves: int | None, effort
         return Outcome("succeeded", site, [], result.backend, _still_uneven(site, uneven, []))
     changes = [
         change
-        for change in changes_of(problem, result.answer, chosen, result.bound if len(active) == 1 else None)
+        for change in changes_of(problem, result.answer, chosen, result.bound if is_sole else None)
         if change.old
         and (change.record.servers, change.holdings) != (change.old.record.servers, change.old.holdings)
     ]

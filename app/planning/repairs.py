@@ -202,7 +202,7 @@ class Repairer:
         return is_site_full(case.problem) or _any_answer(relaxed, effort.for_part(), None).status == "infeasible"
 
     def _with_bystanders(self, case: RepairCase) -> RepairCase:
-        others = self._as_damages(self.bystanders.near(case.problem), case.damages)
+        others = self._as_damages([h for h in self.bystanders.near(case.problem) if h.is_movable], case.damages)
         if self.max_moves == 0:
             others = [other for other in others if not _is_protected(other, case)]
         return case.among(case.damages + others) if others else case

@@ -7,7 +7,7 @@ from app.model.arrays import ints
 from app.model.demand import Demand
 from app.model.fabric import Account
 from app.model.problem import Problem
-from app.model.record import Held
+from app.model.record import Held, Record
 from app.model.site import Site
 from app.planning.definitions import stored_devices
 from app.schemas.application import Workload
@@ -26,9 +26,13 @@ def running_problem(
     held: Counter[Account] = Counter()
     for old in olds:
         held.update(old.holdings)
-    servers = [old.record.servers_by_instance for old in olds]
+    servers = [_where_it_may_stay(old.record) for old in olds]
     devices = [stored_devices(old.record) for old in olds]
     names = (servers[owner].get(key, "") for owner, key in zip(demand.owner_of.tolist(), demand.keys, strict=True))
     running = ints(map(fabric.server, names))
     stored = ints(fabric.device(devices[f.owner].get((f.application, f.file.name), "")) for f in demand.files)
     return Problem(site.credited(held), demand, running, stored, max_moves, former=[old.record for old in olds])
+
+
+def _where_it_may_stay(record: Record) -> dict[tuple[str, str, int], str]:
+    return record.servers_by_instance | {record.demand.keys[instance]: "" for instance in record.undercut}

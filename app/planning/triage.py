@@ -47,7 +47,9 @@ def most_instances(repairer: Repairer, fixes: Sequence[Fix], effort: Effort) -> 
 
     def rank(chosen: frozenset[Fix]) -> tuple[int, ...]:
         counts = Counter((_priority(fix), fix.kind) for fix in chosen)
-        return tuple(counts[priority, kind] for priority in priorities for kind in ("instance", "routes"))
+        return tuple(
+            counts[priority, kind] for priority in priorities for kind in ("instance", "routes", "failure")
+        )
 
     fixes = repairer.with_a_server(list(fixes), None)
     repair = greedily(repairer, Repair(), fixes, effort.share(0.6))
@@ -91,6 +93,8 @@ def greedily(repairer: Repairer, repair: Repair, fixes: Sequence[Fix], effort: E
 
 def is_each_ruled_out(repairer: Repairer, fixes: Sequence[Fix]) -> bool:
     """Whether each small fix, or one just like it, was tried alone. Time may have run out before that."""
+    if any(fix.damage.is_undercut.any() and len(fix.damage.small_fixes()) > 1 for fix in fixes):
+        return False  # they are only ever tried together
     alone = (fix for chosen in repairer.refusals if len(chosen) == 1 for fix in chosen if fix.number != NONE)
     tried = {_class_of(fix, by_rack=False) for fix in alone}
     return all(fix in repairer.hopeless or _class_of(fix, by_rack=False) in tried for fix in fixes)
@@ -110,7 +114,7 @@ def _priority(fix: Fix) -> int:
 
 def _demands(fix: Fix) -> tuple[float, ...]:
     """Instances before routes, the dead before the drained, and then by their share of a server."""
-    if fix.kind == "routes":
+    if fix.kind != "instance":
         return (1,)
     damage, fabric = fix.damage, fix.damage.site.fabric
     slots, *needs = damage.demand.needs[fix.number].tolist()
@@ -124,7 +128,7 @@ def _demands(fix: Fix) -> tuple[float, ...]:
 
 def _class_of(fix: Fix, by_rack: bool) -> Hashable:
     """Equal for replicas of which it makes no difference which one is left: to what fits, or also to the cost."""
-    if fix.kind == "routes" or not fix.damage.demand.has_like_replicas[fix.damage.demand.group_of[fix.number]]:
+    if fix.kind != "instance" or not fix.damage.demand.has_like_replicas[fix.damage.demand.group_of[fix.number]]:
         return fix
     damage, server = fix.damage, int(fix.damage.servers[fix.number])
     group = damage.demand.groups[damage.demand.group_of[fix.number]]

@@ -51,7 +51,9 @@ def _why(repairer: Repairer, repair: Repair, damage: Damage, effort: Effort) -> 
     subject = "complete repair" if any(fix.damage is damage for fix in repair.fixes) else "repair"
 
     site = after(repairer.site, repair.changes)
-    changed = {c.id: replace(c.old, record=c.record, holdings=c.holdings) for c in repair.changes if c.old}
+    changed = {
+        c.id: replace(c.old, record=c.record, holdings=c.holdings, stage=c.stage) for c in repair.changes if c.old
+    }
     left = Damage(site, changed.get(damage.held.id, damage.held), damage.evicted)
     fixes = frozenset(left.whole_fixes())
     spare = None if repairer.max_moves is None else repairer.max_moves - repair.counted_moves

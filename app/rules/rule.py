@@ -131,6 +131,10 @@ class Rule(ABC):
         """
         return []
 
+    def counts_by(self, label: str) -> str | None:
+        """For one of those labels, what makes the domains that its members are counted in."""
+        return None
+
     def breaches(self, site: Site, labels: Collection[str]) -> Iterator[Breach]:
         """The ledger's check of such a rule, made under its lock for the labels that a commit adds to."""
         return iter(())

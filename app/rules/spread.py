@@ -103,6 +103,9 @@ class Spread(ComponentRule):
     def memberships(self, component: Component) -> list[str]:
         return [json.dumps([self.name, *group, most]) for group, most in _limits_by_group(component).items()]
 
+    def counts_by(self, label: str) -> str | None:
+        return parsed[0].by if (parsed := _parsed(label)) else None
+
     def breaches(self, site: Site, labels: Collection[str]) -> Iterator[Breach]:
         groups = {parsed[0] for parsed in map(_parsed, labels) if parsed}
         for (name, by), members in _members(site, groups).items():
@@ -167,4 +170,4 @@ def _former_servers(setting: Setting, group: Group, by: str) -> Ints | None:
     """Where the component ran, if it had this even spread already."""
     former = setting.former_group(group)
     is_same_rule = former and any(spread.even and spread.by == by for spread in former[0].spread)
-    return former[1] if former and is_same_rule else None
+    return former[1][former[1] != NONE] if former and is_same_rule else None

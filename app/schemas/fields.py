@@ -15,8 +15,12 @@ _NUMERAL = re.compile(NUMERAL)
 _LARGEST_VALUE = 2**53
 
 
+def has_control_characters(text: str) -> bool:
+    return bool(_UNPRINTABLE.search(text))
+
+
 def _text(value: str) -> str:
-    if _UNPRINTABLE.search(value):
+    if has_control_characters(value):
         raise ValueError("must not contain control characters")
     return value
 
@@ -39,6 +43,16 @@ def _fits_in_url(name: str) -> str:
     if "/" in name or name in (".", ".."):
         raise ValueError("stands in URLs, so it may not contain '/' or be '.' or '..'")
     return name
+
+
+def _label_key(key: str) -> str:
+    if "=" in key:
+        raise ValueError("a label's key may not contain '=', which ends it in a filter")
+    return key
+
+
+def _label_value(value: object) -> str:
+    return "" if value == "" else read_name(value)
 
 
 def _not_boolean(value: object) -> object:
@@ -100,6 +114,8 @@ _VALUE_SCHEMAS = [
 NOT_BOOLEAN = BeforeValidator(_not_boolean)
 Name = Annotated[str, BeforeValidator(read_name), WithJsonSchema(_NAME_SCHEMA)]
 UrlName = Annotated[Name, AfterValidator(_fits_in_url)]
+LabelKey = Annotated[Name, AfterValidator(_label_key)]
+LabelValue = Annotated[str, BeforeValidator(_label_value), WithJsonSchema(_NAME_SCHEMA | {"minLength": 0})]
 Count = Annotated[int, Field(ge=0, le=2**31 - 1), NOT_BOOLEAN]
 ValueSet = Annotated[
     Any,

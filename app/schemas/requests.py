@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Discriminator, Field, Tag
 
 from app import limits
-from app.errors import Fault
+from app.errors import Fault, pointer
 from app.schemas.application import Application, CrossTraffic
 from app.schemas.document import Document, duplicates
-from app.schemas.fields import NOT_BOOLEAN, Count, Name, UrlName
+from app.schemas.fields import NOT_BOOLEAN, Count, LabelKey, LabelValue, Name, UrlName
 from app.schemas.topology import LinkEnds, StateChanges
 
 JobKind = Literal["place", "change", "failover", "rebalance"]
@@ -31,6 +31,12 @@ Removal = Annotated[
 ]
 _MAX_MOVES = "How many running instances that could have stayed may change server; null for any number."
 PRIORITY = "When a failover cannot repair every placement, those with a higher priority come first."
+NAME = "Unique among the placements of its topology."
+LABELS = "Text to text, for finding the placement again."
+_ASSIGNMENTS = (
+    "Instances that go exactly to these servers, such as those that run already. They are not pinned afterwards."
+)
+Labels = Annotated[dict[LabelKey, LabelValue], Field(max_length=limits.LABELS)]
 Priority = Annotated[int, Field(ge=-(2**31), le=2**31 - 1), NOT_BOOLEAN]
 
 
@@ -61,11 +67,32 @@ class Options(Document):
         return "time_limit_s" in self.model_fields_set
 
 
+class Assigned(Document):
+    """An instance that is to go exactly to one server."""
+
+    application: Name = Field(description="The application's name.")
+    component: Name = Field(description="The component's name.")
+    replica: Count = Field(description="The replica's number, from 0.")
+    server: Name = Field(description="It may be in `maintenance`.")
+
+
+def _assigned_twice(assignments: list[Assigned]) -> Iterator[Fault]:
+    first: dict[tuple[str, str, int], int] = {}
+    for index, each in enumerate(assignments):
+        if (earlier := first.setdefault((each.application, each.component, each.replica), index)) != index:
+            detail = f"replica {each.replica} of {each.component!r} is already assigned at /assignments/{earlier}"
+            yield Fault(pointer("assignments", index), detail)
+
+
 class JobRequest(Document):
     kind: ClassVar[JobKind]
 
     options: Options = Field(default_factory=Options)
-    dry_run: bool = Field(False, description="Solve and answer, but change nothing.")
+    dry_run: bool = Field(False, description="Solve and answer, but change nothing. It can then be applied.")
+    staged: bool = Field(
+        False,
+        description="Make before break: hold the old servers and paths too, until a confirm or an abort.",
+    )
 
 
 class PlaceRequest(JobRequest):
@@ -75,9 +102,18 @@ class PlaceRequest(JobRequest):
     applications: list[ApplicationOrName] = Field(min_length=1, max_length=limits.INSTANCES)
     traffic: list[CrossTraffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
     priority: Priority = Field(0, description=PRIORITY)
+    name: Name | None = Field(None, description=NAME)
+    labels: Labels = Field(default_factory=dict, description=LABELS)
+    assignments: list[Assigned] = Field(
+        default_factory=list, max_length=limits.INSTANCES, description=_ASSIGNMENTS
+    )
+    max_moves: Count | None = Field(
+        0, description="How many instances of other placements may move to make room; null for any number."
+    )
 
     def faults(self) -> Iterator[Fault]:
-        return _repeated(self.applications)
+        yield from _repeated(self.applications)
+        yield from _assigned_twice(self.assignments)
 
 
 class Scale(Document):
@@ -101,11 +137,18 @@ class ChangeRequest(JobRequest):
     scale: list[Scale] = Field(default_factory=list, max_length=limits.INSTANCES)
     max_moves: Count | None = Field(0, description=_MAX_MOVES)
     priority: Priority | None = Field(None, description=f"{PRIORITY} Left out, it stays as it is.")
+    labels: Labels | None = Field(None, description="They replace the placement's labels. Left out, those stay.")
+    assignments: list[Assigned] = Field(
+        default_factory=list, max_length=limits.INSTANCES, description=_ASSIGNMENTS
+    )
 
     def faults(self) -> Iterator[Fault]:
         if self.scale and self.applications is not None:
             yield Fault("/scale", "give either scale or applications, not both")
+        if self.assignments and any(scale.remove == "auto" for scale in self.scale):
+            yield Fault("/assignments", "with assignments, list the replicas to remove instead of 'auto'")
         yield from _repeated(self.applications or [])
+        yield from _assigned_twice(self.assignments)
         yield from duplicates((("scale", i), f"{s.application}/{s.component}") for i, s in enumerate(self.scale))
 
 
@@ -141,6 +184,14 @@ class RebalanceRequest(JobRequest):
     kind = "rebalance"
 
     max_moves: Count | None = Field(description=_MAX_MOVES)
+
+
+class Settling(Document):
+    """Which of a staged job's placements to confirm or abort."""
+
+    placements: list[Name] | None = Field(
+        None, min_length=1, max_length=limits.INSTANCES, description="Their ids. Left out, all that are pending."
+    )
 
 
 REQUESTS: dict[JobKind, type[PlaceRequest | ChangeRequest | FailoverRequest | RebalanceRequest]] = {

@@ -5,15 +5,16 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.schemas.application import RuleName
+from app.schemas.application import Application, CrossTraffic, RuleName
 from app.schemas.quantities import AS_GIVEN
-from app.schemas.requests import PRIORITY, Formulation, JobKind
+from app.schemas.requests import LABELS, NAME, PRIORITY, Formulation, JobKind
 from app.schemas.topology import NetworkName, ServerState, State
 
 Item = TypeVar("Item")
 Number = Annotated[int | float, AS_GIVEN]
 JobStatus = Literal["queued", "running", "succeeded", "infeasible", "timed_out", "partial", "cancelled", "failed"]
 CauseKind = Literal["attribute", "server_count", "resource", "link", "storage", "rule", "moves"]
+StageState = Literal["pending", "confirmed", "aborted", "released", "superseded"]
 Rule = RuleName
 
 
@@ -40,6 +41,9 @@ class StoredTopology(Stored):
     servers: int
     switches: int
     links: int
+    warnings: list[str] | None = _optional("After a PUT, what the document revived or undercut.")
+    rerouted: list[str] | None = _optional("The ids of the placements that a sync gave new routes.")
+    degraded: list[str] | None = _optional("The ids of the placements that a sync left undercut.")
 
 
 class StoredApplication(Stored):
@@ -113,19 +117,30 @@ class Cost(Response):
 
 class Placement(Response):
     id: str | None
+    name: str | None = Field(None, description=NAME)
+    labels: dict[str, str] = Field(default_factory=dict, description=LABELS)
     topology: str
     status: Literal["active", "degraded"]
     priority: int = Field(0, description=PRIORITY)
     assignments: list[Assignment]
     stranded: list[Instance] = Field(
-        default_factory=list, description="The instances on a server that is down, cut off or being drained."
+        default_factory=list,
+        description="The instances on a server that is down, cut off, being drained or unfit.",
     )
     files: list[StoredFile]
     link_loads: list[LinkLoad]
     cost: Cost
-    applications: list[dict[str, Any]] = Field(description="The placement's own copy of its applications.")
-    traffic: list[dict[str, Any]] = Field(description="The traffic between its applications.")
+    applications: list[Application] = Field(description="The placement's own copy of its applications.")
+    traffic: list[CrossTraffic] = Field(description="The traffic between its applications.")
     explanation: Explanation | None = Field(None, description="Why the last repair or drain did not finish.")
+    pending: str | None = Field(None, description="The id of the staged job that awaits a confirm or an abort.")
+    leaving: list[Assignment] = Field(
+        default_factory=list, description="While moves are pending, the old places that are still held."
+    )
+    created_at: datetime | None = Field(None, description="Null for a new placement in a dry run.")
+    updated_at: datetime | None = Field(
+        None, description="When a job, a sync or a change of status last changed it."
+    )
 
 
 class PlacedInstance(Instance):
@@ -161,6 +176,8 @@ class Job(Response):
     status: JobStatus
     topology: str
     dry_run: bool
+    staged: bool = Field(False, description="Whether its moves are held until they are confirmed or aborted.")
+    applies: str | None = Field(None, description="The id of the dry run whose plan it reserves.")
     placements: list[Placement] = Field(default_factory=list)
     moves: list[Move] = Field(default_factory=list)
     explanation: Explanation | None = None
@@ -170,6 +187,34 @@ class Job(Response):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+
+
+class StagedPlacement(Response):
+    id: str = Field(description="The placement's id.")
+    state: StageState = Field(description="`superseded` if a staged failover has taken its moves over.")
+
+
+class Settlement(Response):
+    job: str = Field(description="The staged job's id.")
+    placements: list[StagedPlacement] = Field(description="Where each of the job's placements stands now.")
+
+
+class Event(Response):
+    id: int = Field(description="Rises by one from event to event, in the order of the commits.")
+    at: datetime = Field(description="When it was written.")
+    kind: str = Field(description="Such as `job.ended` or `placement.degraded`. Skip those that you do not know.")
+    topology: str = Field(description="The topology's name.")
+    actor: str | None = Field(description="The name or the digest of the token behind it; null without tokens.")
+    job: str | None = _optional("The id of the job that it is about, or that caused it.")
+    placement: str | None = _optional("The placement's id.")
+    detail: dict[str, Any] = Field(
+        description="Depends on the kind: a status, a name, or the states that were set."
+    )
+
+
+class Events(Response):
+    items: list[Event] = Field(description="The oldest first.")
+    next: str = Field(description="The cursor to send as `after`, even when there are no items.")
 
 
 class Path(Response):

@@ -13,6 +13,7 @@ from app.model.layout import Layout
 from app.model.problem import Problem
 from app.solver import contradictions
 from app.solver.bounds import floor
+from app.solver.overlap import Overlap
 from app.solver.parameters import ENGINE
 from app.solver.patience import Patience
 from app.solver.routing import lay_out
@@ -158,7 +159,10 @@ class Board:
     def check(self, assignment: Assignment) -> Answer | None:
         layout = lay_out(self.problem, *assignment, self.deadline + ENGINE.routing_grace_s)
         evaluation = layout and evaluate(self.problem, layout)
-        return Answer(layout, evaluation) if layout and evaluation and evaluation.is_valid else None
+        if not (layout and evaluation and evaluation.is_valid):
+            return None
+        heeds_overlap = self.problem.is_staged and not self.problem.ignores_overlap
+        return None if heeds_overlap and not Overlap.of(self.problem).fits(layout) else Answer(layout, evaluation)
 
     def offer(self, assignment: Assignment, backend: str = "search") -> Answer | None:
         """Route and check an assignment, and keep it if it is the best so far."""

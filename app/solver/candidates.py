@@ -116,7 +116,7 @@ def _kinds(problem: Problem, servers: Ints, heeds_links: bool) -> tuple[Ints, Bo
     filters, movable = problem.filters, np.flatnonzero(~problem.pinned)
     kind = filled(problem.demand.size, 0)  # kind 0 is pinned, and may go nowhere
     rows = {bytes(len(servers)): 0}
-    needs = _need_labels(problem)
+    needs = _need_labels(problem.for_arrivals)
     with_lists = label_rows([needs, filters.list_of], len(needs))
     has_lists_apart = (
         bool(filters.list_of.any()) and (with_lists.max() + 1) * len(servers) > ENGINE.most_filter_cells
@@ -126,7 +126,7 @@ def _kinds(problem: Problem, servers: Ints, heeds_links: bool) -> tuple[Ints, Bo
             continue
         selected = suits(problem.fabric, selector, servers) & admits(problem.fabric, selector, servers)
         for alike in (instances[positions] for positions in split_by(needs[instances])):
-            fits = selected & problem.could_carry(int(alike[0]), servers, heeds_links)
+            fits = selected & problem.for_arrivals.could_carry(int(alike[0]), servers, heeds_links)
             for members in [alike] if has_lists_apart else (alike[p] for p in split_by(filters.list_of[alike])):
                 is_listed = filters.list_of[members[0]] and not has_lists_apart
                 row = fits & filters.pass_lists(members[:1], servers) if is_listed else fits

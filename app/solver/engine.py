@@ -4,11 +4,15 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+
+import structlog
 
 from app.model.arrays import UNLIMITED
 from app.model.problem import Problem
 from app.schemas.requests import Formulation
+from app.solver import contradictions
 from app.solver.board import Assignment, Board, Result
 from app.solver.bounds import crowding_bound, floor
 from app.solver.branch_and_bound.prover import Prover, is_within_reach
@@ -19,18 +23,22 @@ from app.solver.formulations import backends, formulate
 from app.solver.formulations.linear import LinearModel, TooLargeError
 from app.solver.local_search.searcher import Searcher
 from app.solver.multilevel.partitioner import Partitioner
+from app.solver.overlap import Overlap
 from app.solver.parameters import ENGINE, PARTITION, TIERS, TIES
 from app.solver.search.arena import Setup
 from app.solver.search.sparing import plainer_than
 from app.solver.storage import is_core_edge
 from app.solver.tiers import prove_tiers
 
+log = structlog.get_logger(__name__)
 THREAD_NAME = "rackfit-solver"
 
 
 def minimise_cost(
     problem: Problem, effort: Effort, start: Assignment | None = None, cutoff: int = UNLIMITED
 ) -> Result:
+    if problem.is_staged and not problem.ignores_overlap:
+        return _minimise_staged(problem, effort, start, cutoff)
     candidates = Candidates.of(problem)
     board = effort.board_for(problem, cutoff)
     if obstacles(candidates):
@@ -46,6 +54,29 @@ def minimise_cost(
         board, [lambda: _run_model(name, candidates, board, effort, share=1, build_s=effort.seconds_left)]
     )
     return board.result()
+
+
+def _minimise_staged(problem: Problem, effort: Effort, start: Assignment | None, cutoff: int) -> Result:
+    """The searches do not see all that stays held, so where an answer overlaps too much, room is taken away.
+
+    Only the first solve, which is a relaxation, gives the bound.
+    """
+    board, overlap = effort.board_for(problem, cutoff), Overlap.of(problem)
+    _offer_known(board, effort, start)
+    trial, part = replace(problem, ignores_overlap=True), effort.for_part()
+    for attempt in range(ENGINE.staged_rounds):
+        share = part.share(ENGINE.staged_share)
+        result = minimise_cost(trial, share, board.answer.assignment if board.answer else start, cutoff)
+        if not attempt:
+            board.prove(result.bound, result.backend)
+            part = replace(part, progress=None)
+        if result.answer and not board.offer(result.answer.assignment, result.backend):
+            trial = overlap.tightened(trial, result.answer.layout)
+        elif share.seconds_left:  # it ended by itself, so more time would not help
+            break
+        if not (board.seconds_left and effort.seconds_left):
+            break
+    return replace(board.result(), closest=result.closest)
 
 
 def _offer_known(board: Board, effort: Effort, start: Assignment | None) -> list[Assignment]:
@@ -80,14 +111,23 @@ def _partition(candidates: Candidates, setup: Setup, searcher: Searcher, effort:
     board, seed = searcher.board, 2 * effort.options.seed
     partitioner = Partitioner(setup, board, searcher, seed)
 
+    def or_anneal(partition: Callable[[], None]) -> None:
+        try:
+            partition()
+        except Exception:
+            if contradictions.is_fatal:
+                raise
+            log.exception("partitioning failed, so annealing takes over")
+            Searcher(setup, board, seed).run(is_first=False)
+
     def second() -> None:
         if len(candidates.movable) <= PARTITION.most_beside_restarts:
             _prove(candidates, setup, board, effort, learns=True)
         else:
             _bound_tiers(candidates, board)
-            partitioner.follow()
+            or_anneal(partitioner.follow)
 
-    _run_threads(board, [partitioner.lead, second])
+    _run_threads(board, [partial(or_anneal, partitioner.lead), second])
     partitioner.offer()
 
 

@@ -42,6 +42,8 @@ class EngineParameters(Parameters):
     most_filter_cells: Count = 2_000_000  # kinds times servers, beyond which lists of servers are kept apart
     most_count_cells: Count = 500_000  # count limits times domains, beyond which small ones count their members
     most_counted_members: Count = 256  # a count limit with more always has a table
+    staged_rounds: Count = 12  # solves of a staged job, each with less room where the last overlapped too much
+    staged_share: Share = 0.5
     overtime_share: Share = 0.05  # of the time limit, for explaining a solve that used it all
     overtime_s: Positive = 0.05  # added to that
     watch_every_s: Positive = 0.02  # between looks at whether to end early
@@ -221,6 +223,7 @@ class BisectionParameters(Parameters):
     patience_share: Share = 0.03  # and this share of the instances
     kinds: Count = 8  # the commonest kinds of instance, whose servers are counted on each side
     rule_weight: Positive = 2.0  # of an instance too many for a rule, against 1 for a resource
+    bond_weight: Positive = 8.0  # of an edge that its hop limit keeps from being cut, in heaviest edges
     barring_weight: Positive = 100.0  # in unit penalties, for a side with no server that suits an instance
     least_size: Positive = 1e-3  # of an instance, against 1 for a typical one
     packing_margin: Share = 0.06  # the room that unlike instances get beyond their sum

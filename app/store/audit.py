@@ -10,8 +10,8 @@ from app.model.arrays import NONE
 from app.model.evaluate import layout_faults
 from app.model.fabric import MEMBERS, SLOTS, Account, Fabric
 from app.model.health import health_of
-from app.model.holdings import breaches, holdings_of
-from app.model.record import Held
+from app.model.holdings import breaches, holdings_of, holdings_of_record, with_stage
+from app.model.record import Held, Record
 from app.model.site import Site
 from app.model.wiring import Wiring
 from app.schemas.quantities import from_units
@@ -31,15 +31,21 @@ def conflicts(fabric: Fabric, stored: list[Held]) -> Iterator[Conflict]:
     all_up = Wiring(fabric.lan, np.ones(len(fabric.lan.tail), np.bool_))
     holders: dict[Account, dict[str, int]] = defaultdict(dict)
     for held in stored:
-        if gone := sorted(a for a in held.record.accounts() if fabric.account_index(a) == NONE):
-            yield from (Conflict(f"{account} is in use and is missing", [held.id]) for account in gone)
-            continue
-        demand, layout = held.record.demand, held.record.layout(fabric)
-        yield from (Conflict(fault, [held.id]) for fault in layout_faults(fabric, demand, layout, all_up))
-        for account, amount in holdings_of(fabric, demand, layout).items():
+        record = held.record
+        named = set(record.capacity_held) if record.complaints else record.accounts()
+        named.update(account for account in (held.stage.extra if held.stage else ()) if account.kind != MEMBERS)
+        gone = sorted(account for account in named if fabric.account_index(account) == NONE)
+        yield from (Conflict(f"{account} is in use and is missing", [held.id]) for account in gone)
+        if not gone and not record.complaints:
+            faults = layout_faults(fabric, record.demand, record.layout(fabric), all_up)
+            yield from (Conflict(fault, [held.id]) for fault in faults)
+        for account, amount in with_stage(held.holdings, held.stage).items():
             holders[account][held.id] = amount
     for account, amounts in holders.items():
-        if (total := sum(amounts.values())) > (capacity := fabric.capacity_of(account) or 0):
+        capacity = fabric.capacity_of(account) or 0
+        if (total := sum(amounts.values())) > capacity and (
+            account.kind == "resource" or fabric.capacity_of(account) is not None
+        ):
             detail = f"{account} has {_shown(account, total)} reserved of {_shown(account, capacity)}"
             yield Conflict(detail, list(amounts))
     members = {account: sum(amounts.values()) for account, amounts in holders.items() if account.kind == MEMBERS}
@@ -58,15 +64,11 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
     at_fault = {placement for conflict in found for placement in conflict.placements}
     expected: Counter[Account] = Counter()
     for held in stored:
-        recomputed = (
-            held.holdings
-            if held.id in at_fault
-            else holdings_of(fabric, held.record.demand, held.record.layout(fabric))
-        )
-        expected.update(recomputed)
+        recomputed = held.holdings if held.id in at_fault else _needed(fabric, held.record)
+        expected.update(with_stage(recomputed, held.stage))
         if recomputed != held.holdings:
             yield f"placement {held.id} does not hold what its assignments and routes need"
-        health = health_of(site, recomputed, bool(held.record.unrouted))
+        health = health_of(site, recomputed, held.record.is_incomplete)
         if health.status != held.status:
             yield f"placement {held.id} is wrongly marked {held.status}"
         if health.stranded_on != held.stranded_on:
@@ -81,6 +83,14 @@ def faults(connection: Connection, topology: Row) -> Iterator[str]:
         if expected[account] != booked[account]:
             in_ledger, in_placements = _shown(account, booked[account]), _shown(account, expected[account])
             yield f"the ledger has {in_ledger} for {account}, and the placements hold {in_placements}"
+
+
+def _needed(fabric: Fabric, record: Record) -> Counter[Account]:
+    return (
+        holdings_of_record(record)
+        if record.complaints
+        else holdings_of(fabric, record.demand, record.layout(fabric))
+    )
 
 
 def _shown(account: Account, units: int) -> str:

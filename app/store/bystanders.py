@@ -1,6 +1,6 @@
-"""The placements that a failover does not name, but may have to consider."""
+"""The placements that a job does not name, but may have to consider."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 import sqlalchemy as sa
@@ -8,7 +8,8 @@ import sqlalchemy as sa
 from app.model.fabric import Element
 from app.model.record import Held
 from app.store import placements, tables
-from app.store.database import Connection, Database, allow_long_pauses
+from app.store.database import Connection, Database, Row, allow_long_pauses
+from app.store.sites import Basis, find_topology
 
 _READ_AT_ONCE = 50
 _PLACEMENTS = tables.placements.c
@@ -26,6 +27,27 @@ def load_outranking(connection: Connection, topology_id: str, affected: list[Hel
     return placements.load(connection, set(connection.scalars(query)) - {held.id for held in affected})
 
 
+def _versions(connection: Connection, topology_id: str) -> dict[str, int]:
+    query = sa.select(_PLACEMENTS.id, _PLACEMENTS.version).where(_PLACEMENTS.topology_id == topology_id)
+    return {row.id: row.version for row in connection.execute(query.order_by(_PLACEMENTS.id))}
+
+
+def reader_if_unchanged(db: Database, topology: Row) -> Callable[[list[str]], Iterator[Held]]:
+    """For a job that seldom needs them, and should not pay for a list. It gives none if the ledger has changed."""
+
+    def read(first_on: list[str]) -> Iterator[Held]:
+        with db.read() as connection:
+            now = find_topology(connection, topology.name)
+            reader = (
+                BystanderReader(db, connection, topology.id)
+                if now and Basis.of(now) == Basis.of(topology)
+                else None
+            )
+        return reader(first_on) if reader else iter(())
+
+    return read
+
+
 class BystanderReader:
     """Reads a topology's placements later, leaving out any that has changed since the snapshot.
 
@@ -33,9 +55,7 @@ class BystanderReader:
     """
 
     def __init__(self, db: Database, snapshot: Connection, topology_id: str) -> None:
-        self._db, self._topology_id = db, topology_id
-        query = sa.select(_PLACEMENTS.id, _PLACEMENTS.version).where(_PLACEMENTS.topology_id == topology_id)
-        self._versions = {row.id: row.version for row in snapshot.execute(query.order_by(_PLACEMENTS.id))}
+        self._db, self._topology_id, self._versions = db, topology_id, _versions(snapshot, topology_id)
 
     def __call__(self, first_on: list[str]) -> Iterator[Held]:
         with self._db.read() as connection:

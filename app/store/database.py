@@ -3,10 +3,11 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import sqlalchemy as sa
 import uuid_utils
@@ -23,6 +24,15 @@ Row = sa.Row[*tuple[Any, ...]]
 UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
 _POOL_WAIT_S = 30
 _STREAMED_AT_ONCE = 5_000
+
+
+Writer = Callable[[Connection, list[Any]], None]
+_deferred: WeakKeyDictionary[Connection, dict[Writer, list[Any]]] = WeakKeyDictionary()
+
+
+def defer(connection: Connection, write: Writer, row: object) -> None:
+    """Have it written, with others like it, as the last thing before `Database.write` commits."""
+    _deferred.setdefault(connection, {}).setdefault(write, []).append(row)
 
 
 def new_id() -> str:
@@ -80,6 +90,8 @@ class Database:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+            for write, rows in _deferred.pop(connection, {}).items():
+                write(connection, rows)
 
     def close(self) -> None:
         self._closed.set()

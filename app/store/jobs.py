@@ -12,13 +12,14 @@ import sqlalchemy as sa
 
 from app.errors import Code, RackfitError, not_found
 from app.model.arrays import UNLIMITED
-from app.store import tallies
+from app.store import events, tallies
 from app.store.database import Connection, Database, Row, page
-from app.store.tables import expand, jobs
+from app.store.tables import expand, jobs, placements
 
 OPEN = ("queued", "running")
 _PURGED_AT_ONCE = 1000
-_BRIEF = [column for column in jobs.c if column.name not in ("request", "result", "earmark")]
+_LET_GO = {"earmark": None, "claimed_name": None}  # when a job ends
+_BRIEF = [column for column in jobs.c if column.name not in ("request", "result", "earmark", "plan")]
 
 _STANDING = "id kind status topology placement_id dry_run attempt worker_id spent_s"
 _FLAGS = "is_small is_earmarked goes_alone should_finish"
@@ -84,6 +85,22 @@ def with_key(connection: Connection, idempotency_key: str) -> Row | None:
     ).one_or_none()
 
 
+def applying(connection: Connection, dry_run_id: str) -> Row | None:
+    return connection.execute(_select(is_brief=False).where(jobs.c.applies == dry_run_id)).one_or_none()
+
+
+def claiming(connection: Connection, topology: str, name: str) -> str | None:
+    """The open job that is to make a placement of this name."""
+    query = sa.select(jobs.c.id).where(jobs.c.claimed_name == name, jobs.c.topology == topology)
+    job_id: str | None = connection.scalar(query)
+    return job_id
+
+
+def packed(connection: Connection, job_id: str) -> Row:
+    """Its request and its plan, as they are stored."""
+    return connection.execute(sa.select(jobs.c.request, jobs.c.plan).where(jobs.c.id == job_id)).one()
+
+
 def request_of(connection: Connection, job_id: str) -> dict[str, Any]:
     request: dict[str, Any] = expand(
         connection.execute(sa.select(jobs.c.request).where(jobs.c.id == job_id)).scalar_one()
@@ -138,6 +155,7 @@ def document(job: Row) -> dict[str, Any]:
     result: dict[str, Any] = expand(job.result) if job.result else {"placements": [], "moves": []}
     return (
         {"id": job.id, "kind": job.kind, "status": job.status, "topology": job.topology, "dry_run": job.dry_run}
+        | {"staged": job.is_staged, "applies": job.applies}
         | result
         | dict.fromkeys(("explanation", "solver", "progress", "error"))
         | dict(job.report)
@@ -208,19 +226,26 @@ class Ending(NamedTuple):
     status: str
     report: dict[str, Any]
     result: bytes | None
+    plan: bytes | None = None
 
 
 def end_all(connection: Connection, endings: Sequence[Ending]) -> None:
     """The caller has locked them, and found them open."""
     now = time.time()
     rows = [
-        {"job_id": e.job.id, "finished_at": now, "earmark": None} | dict(zip(e._fields[1:], e[1:], strict=True))
+        {"job_id": e.job.id, "finished_at": now, **_LET_GO} | dict(zip(e._fields[1:], e[1:], strict=True))
         for e in endings
     ]
     connection.execute(_ENDING, rows)
-    tallies.count_jobs(
-        connection, [SimpleNamespace(**e.job._asdict() | row) for e, row in zip(endings, rows, strict=True)]
-    )
+    _announce(connection, [SimpleNamespace(**e.job._asdict() | row) for e, row in zip(endings, rows, strict=True)])
+
+
+def _announce(connection: Connection, ended: Sequence[Row | SimpleNamespace]) -> None:
+    tallies.count_jobs(connection, ended)
+    for job in ended:
+        by = events.Source(events.source.get().actor if job.status == "cancelled" else job.actor, job.id)
+        detail = {"job_kind": job.kind, "status": job.status, "dry_run": job.dry_run, "staged": job.is_staged}
+        events.record(connection, "job.ended", job.topology, job.placement_id, by, **detail)
 
 
 def finish(
@@ -260,14 +285,23 @@ def _end(
     report: dict[str, Any],
     result: bytes | None = None,
 ) -> None:
-    values = {"status": status, "report": report, "result": result, "finished_at": time.time(), "earmark": None}
+    values = {"status": status, "report": report, "result": result, "finished_at": time.time(), **_LET_GO}
     ended = connection.execute(
         jobs.update().where(which, jobs.c.status.in_(OPEN)).values(values).returning(*_BRIEF)
     ).all()
-    tallies.count_jobs(connection, ended)
+    _announce(connection, ended)
 
 
 def purge(connection: Connection, retention_s: float) -> bool:
-    """Whether more may be left."""
-    expired = sa.select(jobs.c.id).where(jobs.c.finished_at < time.time() - retention_s).limit(_PURGED_AT_ONCE)
+    """Whether more may be left. A job stays while its moves are pending, or while its plan is being applied."""
+    applier = jobs.alias()
+    is_needed = sa.exists().where(placements.c.pending == jobs.c.id) | sa.exists().where(
+        applier.c.applies == jobs.c.id, applier.c.status.in_(OPEN)
+    )
+    expired = (
+        sa.select(jobs.c.id)
+        .where(jobs.c.finished_at < time.time() - retention_s, ~is_needed)
+        .limit(_PURGED_AT_ONCE)
+        .correlate(None)
+    )
     return connection.execute(jobs.delete().where(jobs.c.id.in_(expired))).rowcount == _PURGED_AT_ONCE

@@ -101,7 +101,26 @@ placements = sa.Table(
     _required("record", sa.LargeBinary),
     _required("priority", sa.BigInteger, server_default="0"),
     sa.Column("stranded_on", sa.JSON(none_as_null=True)),  # its servers that are down, cut off or being drained
+    sa.Column("name", sa.Text),
+    _required("labels", sa.JSON, server_default="{}"),
+    _required("created_at", sa.Double, server_default="0"),
+    _required("updated_at", sa.Double, server_default="0"),
+    sa.Column("pending", sa.Text, index=True),  # the staged job
+    sa.Column("pending_since", sa.Double),
+    sa.Column("stage", sa.LargeBinary),  # what an abort goes back to, and what is held for that
+    _flag("is_undercut"),
     sa.Index(None, "topology_id", "id"),
+    sa.Index(None, "name", "topology_id", unique=True),
+)
+
+# The same as `placements.labels`, for filters.
+labels = sa.Table(
+    "labels",
+    metadata,
+    _child_of("placements", "placement_id"),
+    _key("key"),
+    _required("value", sa.Text),
+    sa.Index(None, "key", "value"),
 )
 
 holdings = sa.Table(
@@ -155,7 +174,40 @@ jobs = sa.Table(
     _flag("is_earmarked"),  # its earmark is sure to fit, so later jobs may overtake it
     _flag("goes_alone"),  # it was refused beside earlier jobs, and waits for them to end
     _flag("should_finish"),
+    _flag("is_staged"),
+    sa.Column("actor", sa.Text),
+    sa.Column("claimed_name", sa.Text),  # of the placement that it is to make, until it ends
+    sa.Column("plan", sa.LargeBinary),  # of a dry run, what it would have reserved
+    sa.Column("applies", sa.Text),  # the dry run
     sa.Index(None, "topology", "id"),
+    sa.Index(None, "claimed_name", "topology", unique=True),
+    sa.Index(None, "applies", unique=True),
+)
+
+# How the staged moves of each placement ended, so that a confirm or an abort is safe to repeat.
+stages = sa.Table(
+    "stages", metadata, _child_of("jobs", "job_id"), _key("placement_id"), _required("state", sa.Text)
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
+    _required("at", sa.Double, index=True),
+    _required("kind", sa.Text),
+    _required("topology", sa.Text),
+    *(sa.Column(name, sa.Text) for name in ("actor", "job", "placement")),
+    _required("detail", sa.Text),  # JSON
+    sa.Index(None, "topology", "id"),
+)
+
+# One row. A writer locks it from numbering its events until it commits, so ids are in the order of the commits.
+feed = sa.Table(
+    "feed",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    _required("last", sa.BigInteger),
+    _required("purged_through", sa.BigInteger),
 )
 
 workers = sa.Table(

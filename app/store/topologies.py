@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -14,14 +14,15 @@ from app.model.health import servers_cut_off_by
 from app.model.references import resolve_states
 from app.model.site import RecordedState, Site, shown_state
 from app.schemas.topology import StateChanges, Topology
-from app.store import earmarks, jobs, placements
+from app.store import earmarks, events, inventory, jobs, placements
 from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
 from app.store.etags import require_match
-from app.store.review import Review
+from app.store.review import Refit, Review
 from app.store.sites import find_topology, get_topology, load_site, states_since
 from app.store.tables import compress, expand, states, topologies, topology_documents
 
 _RETRIES_OUTSIDE_LOCK = 3  # or a PUT on a busy topology might never get its turn
+_STATES_IN_AN_EVENT = 20
 
 
 class _Compiled:
@@ -52,6 +53,7 @@ class _Compiled:
         row = connection.execute(statement.on_conflict_do_nothing().returning(topologies)).one_or_none()
         if row is not None:
             connection.execute(topology_documents.insert().values(topology_id=row.id, **self.blobs))
+            events.record(connection, "topology.created", row.name)
         return row
 
 
@@ -64,41 +66,83 @@ def create(db: Database, topology: Topology) -> Row:
     return row
 
 
+class Replaced(NamedTuple):
+    """What a PUT did."""
+
+    topology: Row
+    is_new: bool
+    revived: Sequence[Element] = ()
+    rerouted: Sequence[str] = ()
+    undercut: Sequence[str] = ()
+
+
 def put(
     db: Database, topology: Topology, if_match: str | None, if_none_match: str | None = None
 ) -> tuple[Row, bool]:
     """The stored row, and whether it is new."""
-    compiled, review = _Compiled(topology), None
+    return replace(db, topology, if_match, if_none_match)[:2]
+
+
+def replace(
+    db: Database,
+    topology: Topology,
+    if_match: str | None = None,
+    if_none_match: str | None = None,
+    refit: Refit | None = None,
+    is_sync: bool = False,
+) -> Replaced:
+    """`refit` is for the placements that are undercut: by this document if it is a sync, or by an earlier one."""
+    stated = inventory.stated_elements(topology) if is_sync else None
+    compiled, review = _Compiled(_with_members_kept_down(db, topology) if is_sync else topology), None
 
     def current(connection: Connection, lock: bool) -> Row | None:
         row = find_topology(connection, topology.name, lock)
         require_match(if_match, row.etag if row else None, if_none_match)
         return row
 
-    attempts = 0
+    attempt = 0
     while True:
-        attempts += 1
+        attempt += 1
         with db.read() as connection:
             if (old := current(connection, lock=False)) and not (review and review.catch_up(connection, old)):
-                review = Review(connection, old, compiled.fabric)
+                review = Review(connection, old, compiled.fabric, stated, refit)
+                load_site(connection, old)  # so that under the lock it comes from the cache
         with db.write() as connection:
             if (old := current(connection, lock=True)) is None:
                 if row := compiled.insert(connection):
-                    return row, True
+                    return Replaced(row, is_new=True)
                 continue  # another request created it first
-            may_retry = attempts <= _RETRIES_OUTSIDE_LOCK
+            may_retry = attempt <= _RETRIES_OUTSIDE_LOCK
             if may_retry and review and review.is_far_behind(connection):
                 continue
             if not (review and review.catch_up(connection, old)):
                 if may_retry:
                     review = None
                     continue
-                review = Review(connection, old, compiled.fabric)
-            upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
-            connection.execute(states.delete().where(states.c.topology_id == old.id))
-            _write_states(connection, old, review.drains)
-            review.apply(connection)
-            return _advance(connection, old, compiled.values), False
+                review = Review(connection, old, compiled.fabric, stated, refit)
+            return _write_replacement(connection, old, compiled, review, is_sync)
+
+
+def _with_members_kept_down(db: Database, topology: Topology) -> Topology:
+    if inventory.has_parallel_links(topology):
+        with db.read() as connection:
+            if old := find_topology(connection, topology.name):
+                inventory.keep_members_down(topology, _stored_document(connection, old))
+    return topology
+
+
+def _write_replacement(
+    connection: Connection, old: Row, compiled: _Compiled, review: Review, is_sync: bool
+) -> Replaced:
+    revived = inventory.revived(load_site(connection, old), review.site)
+    upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
+    connection.execute(states.delete().where(states.c.topology_id == old.id))
+    _write_states(connection, old, review.states)
+    events.record(connection, "topology.changed", old.name, how="sync" if is_sync else "put", revived=len(revived))
+    review.apply(connection, old)
+    rerouted = [each.placement_id for each in review.refitted if not each.is_undercut]
+    row = _advance(connection, old, compiled.values)
+    return Replaced(row, False, revived, rerouted, placements.undercut_ids(connection, old.id))
 
 
 def _write_states(connection: Connection, topology: Row, changes: Mapping[Element, RecordedState]) -> None:
@@ -136,16 +180,26 @@ def set_states(connection: Connection, topology: Row, site: Site, changes: Mappi
     if not changes:
         return topology
     _write_states(connection, topology, changes)
+    listed = [
+        {"kind": e.kind, "name": e.name, "peer": e.peer or None, "state": shown_state(state)}
+        for e, state in islice(changes.items(), _STATES_IN_AN_EVENT)
+    ]
+    events.record(connection, "topology.changed", topology.name, how="states", count=len(changes), states=listed)
     changed = site.with_states(changes)
     concerned = {*changes, *servers_cut_off_by(site, changes), *servers_cut_off_by(changed, changes)}
     placements.refresh_status(connection, changed, placements.resting_on(connection, topology.id, concerned))
     return _advance(connection, topology, {"etag": new_id(), "updated_at": time.time()})
 
 
-def document(connection: Connection, topology: Row) -> dict[str, Any]:
-    """As it was stored, with the states set since."""
+def _stored_document(connection: Connection, topology: Row) -> dict[str, Any]:
     query = sa.select(topology_documents.c.document).where(topology_documents.c.topology_id == topology.id)
     stored: dict[str, Any] = expand(connection.execute(query).scalar_one())
+    return stored
+
+
+def document(connection: Connection, topology: Row) -> dict[str, Any]:
+    """As it was stored, with the states set since."""
+    stored = _stored_document(connection, topology)
     if changes := states_since(connection, topology.id, 0):
         for network, part in (("lan", stored), ("san", stored.get("san") or {})):
             _apply_states(network, part, changes)
@@ -185,3 +239,4 @@ def delete(db: Database, name: str, if_match: str | None, if_none_match: str | N
         if jobs.count_open(connection, topology=name):
             raise RackfitError(Code.IN_USE, f"Jobs on {name!r} have not ended; wait for them or cancel them.")
         connection.execute(topologies.delete().where(topologies.c.id == topology.id))
+        events.record(connection, "topology.deleted", name)

@@ -70,9 +70,12 @@ def link_row(site: Site, index: int) -> LinkCapacity:
 
 
 def busiest_links(site: Site) -> Ints:
-    """The accounts of the arcs that carry load, the most loaded first."""
+    """The accounts of the arcs that work and carry load, the most loaded first."""
     links = link_accounts(site)
-    loaded = links.start + np.flatnonzero((site.remaining < site.fabric.capacity)[links.start : links.stop])
+    works = np.concatenate([site.wirings[name].usable for name in NETWORKS])
+    loaded = links.start + np.flatnonzero(
+        (site.remaining < site.fabric.capacity)[links.start : links.stop] & works
+    )
     return loaded[np.argsort(site.remaining[loaded] / site.fabric.capacity[loaded], kind="stable")]
 
 

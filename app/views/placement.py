@@ -1,11 +1,12 @@
 """A placement's document."""
 
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from app.model.fabric import NETWORKS, Account
 from app.model.health import Health
-from app.model.record import Record
+from app.model.record import Identity, Record, Stage
 from app.schemas.quantities import from_units
 
 Loads = Mapping[Account, tuple[int, int]]  # by link, what a placement holds and what remains
@@ -19,28 +20,48 @@ class Head(NamedTuple):
     health: Health
     priority: int
     explanation: dict[str, Any] | None
+    identity: Identity = Identity()
+    stage: Stage | None = None
 
 
 def placement_document(head: Head, record: Record, loads: Loads) -> dict[str, Any]:
-    stranded_on = set(head.health.stranded_on)
+    stranded_on, undercut = set(head.health.stranded_on), set(record.undercut)
     stranded = [
         {"application": application, "component": component, "replica": replica}
-        for (application, component, replica), server in record.servers_by_instance.items()
-        if server in stranded_on
+        for number, ((application, component, replica), server) in enumerate(record.servers_by_instance.items())
+        if server in stranded_on or number in undercut
     ]
+    name, labels, created_at, updated_at = head.identity
+    former = head.stage.former.servers_by_instance if head.stage and head.stage.former else {}
+    leaving = {key: server for key, server in former.items() if record.servers_by_instance.get(key) != server}
     return (
-        {"id": head.id, "topology": head.topology, "status": head.health.status, "priority": head.priority}
+        {"id": head.id, "name": name, "labels": dict(labels), "topology": head.topology}
+        | {"status": head.health.status, "priority": head.priority}
         | record_document(record, loads)
         | {"stranded": stranded, "explanation": head.explanation}
+        | {"pending": head.stage and head.stage.job_id, "leaving": _assignments(leaving)}
+        | {"created_at": moment(created_at), "updated_at": moment(updated_at)}
     )
+
+
+def moment(at: float | None) -> str | None:
+    return (
+        None
+        if at is None
+        else datetime.fromtimestamp(at, UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+    )
+
+
+def _assignments(servers: Mapping[tuple[str, str, int], str]) -> list[dict[str, Any]]:
+    return [
+        {"application": application, "component": component, "replica": replica, "server": server}
+        for (application, component, replica), server in servers.items()
+    ]
 
 
 def record_document(record: Record, loads: Loads) -> dict[str, Any]:
     return {
-        "assignments": [
-            {"application": application, "component": component, "replica": replica, "server": server}
-            for (application, component, replica), server in record.servers_by_instance.items()
-        ],
+        "assignments": _assignments(record.servers_by_instance),
         "files": [
             {"application": owned.application, "name": owned.file.name, "device": device}
             for owned, device in zip(record.demand.files, record.devices, strict=True)

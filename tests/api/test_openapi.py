@@ -53,7 +53,8 @@ def test_the_examples_succeed_from_top_to_bottom(client):
         response = client.request(method, url, json=body)
         assert_as_declared(schema, operation, response)
         assert response.is_success or (
-            path.endswith(("/cancel", "/finish")) and response.json()["code"] == "job_ended"
+            path.startswith("/v1/jobs/")
+            and response.json()["code"] in ("job_ended", "not_applicable", "not_staged")
         ), url
         if response.status_code == 202:
             job = client.wait(response.json())

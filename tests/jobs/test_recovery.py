@@ -157,7 +157,7 @@ def _ride_out(service, proxy):
     assert [placement_of(client.wait(queued))] == dc.placements()
     assert len(service.events("worker ready")) == 1
 
-    start_endless(dc)
+    start_endless(Site(client, small_racks()))
     proxy.is_up = False
     worker = worker_of(service)
     worker.terminate()

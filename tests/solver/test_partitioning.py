@@ -56,6 +56,34 @@ def test_a_lattice_is_cut_into_squares_pod_by_pod(has_metis, monkeypatch):
     assert checked_cost(best_start(problem, starts=3)) == 40 * (6 * 16 + 2 * 16)
 
 
+def test_racks_that_no_plane_separates_are_split_anyhow():
+    """Servers on two leaves each are all as near to one neighbour as to another."""
+    topology = racks(*[11] * 9, spines=("a", "b"), uplink=10**6, nic=10**6)
+    topology["links"] += [
+        {"from": f"r{rack}s{slot}", "to": f"r{(rack + 1) % 9}", "mbps": 10**6}
+        for rack in range(9)
+        for slot in range(2)
+    ]
+    partition = best_start(problem_of(topology, lattice(9, 9)), starts=3, style="random")
+    for _ in range(200):
+        partition.repartition_neighbours()
+    assert checked_cost(partition) > 0
+
+
+def test_pairs_that_a_hop_limit_binds_are_never_parted():
+    app = lattice(16, 16, shares=True)
+    for flow in app["traffic"]:
+        one, other = sorted(int(flow[end][1:]) for end in ("from", "to"))
+        flow.update({"max_hops": 0, "mbps": 1} if (other - one, one % 2) == (1, 0) else {})
+    assert best_start(problem_of(graphs.uniform_tree((8, 16), cpus=2), app)).outcome().violation == 0
+
+
+def test_an_error_in_partitioning_leaves_the_job_to_annealing(monkeypatch):
+    monkeypatch.setattr("app.solver.contradictions.is_fatal", False)
+    monkeypatch.setattr(Partition, "start_afresh", lambda *_: 1 / 0)
+    assert solve(problem_of(graphs.uniform_tree((9, 9)), lattice(9, 9)), effort(seconds=0.3)).answer
+
+
 def test_nine_racks_of_shared_servers_take_nine_squares():
     problem = problem_of(graphs.uniform_tree((9, 4), cpus=4), lattice(12, 12, shares=True))
     assert checked_cost(best_start(problem, starts=3, style="slabs")) == 40 * (10 * 12 + 4 * 12)

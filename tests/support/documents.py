@@ -68,3 +68,27 @@ def database(size_gb=100, read_mbps=100, name="app", **file):
 
 def servers_of(placement):
     return {(a["component"], a["replica"]): a["server"] for a in placement["assignments"]}
+
+
+def hosts_of(placement):
+    return [assignment["server"] for assignment in placement["assignments"]]
+
+
+def gpus(count, replicas=1, name="app", **component):
+    return application({"name": "node", "replicas": replicas, "resources": {"gpu": count}, **component}, name=name)
+
+
+def with_server(topology, name, **fields):
+    return topology | {"servers": [s | fields if s["name"] == name else s for s in topology["servers"]]}
+
+
+def without_server(topology, name):
+    servers, links = topology["servers"], topology["links"]
+    return topology | {
+        "servers": [server for server in servers if server["name"] != name],
+        "links": [each for each in links if each["from"] != name],
+    }
+
+
+def with_link(topology, source, **fields):
+    return topology | {"links": [each | fields if each["from"] == source else each for each in topology["links"]]}

@@ -38,8 +38,25 @@ class Site:
     def release(self, placement):
         assert self.client.delete(f"/v1/placements/{placement['id']}").status_code == 204
 
-    def replace(self, topology):
-        return self.client.put(self.path, json=topology | {"name": self.name})
+    def replace(self, topology, **parameters):
+        return self.client.put(self.path, json=topology | {"name": self.name}, params=parameters)
+
+    def sync(self, topology):
+        return self.replace(topology, sync=True).raise_for_status().json()
+
+    def adopt(self, application, *servers, **more):
+        """The job that puts the instances, in order, on these servers."""
+        return self.place(application, assignments=assignments(application, *servers), **more)
+
+    def apply(self, job):
+        return self.client.wait(self.client.post(f"/v1/jobs/{job['id']}/apply").raise_for_status().json())
+
+    def settle(self, job, verdict, *placements):
+        named = {"placements": [placement["id"] for placement in placements]} if placements else None
+        return self.client.post(f"/v1/jobs/{job['id']}/{verdict}", json=named)
+
+    def events(self, **parameters):
+        return self.client.read("/v1/events", topology=self.name, limit=1000, **parameters)["items"]
 
     def set_servers(self, state, *names):
         changes = {"servers": [{"name": name, "state": state} for name in names]}
@@ -96,6 +113,15 @@ def sites(client):
 
 def scale(replicas, component="node", application="app"):
     return [{"application": application, "component": component, "replicas": replicas}]
+
+
+def assignments(application, *servers):
+    instances = ((c["name"], number) for c in application["components"] for number in range(c.get("replicas", 1)))
+    return [
+        {"application": application["name"], "component": component, "replica": replica, "server": server}
+        for (component, replica), server in zip(instances, servers, strict=False)
+        if server
+    ]
 
 
 def placement_of(job):

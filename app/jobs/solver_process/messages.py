@@ -1,9 +1,12 @@
 """What a worker and its solver process send each other."""
 
+from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from app.model.earmark import Earmark
+from app.model.fabric import Element
+from app.model.site import RecordedState
 from app.store.ledger import Reservation
 from app.store.sites import Basis
 
@@ -47,6 +50,8 @@ class Plan(NamedTuple):
     contradicted_bounds: int = 0
     earmark: Earmark | None = None  # all that the reservations take, those of the followers included
     followers: tuple[tuple[float, "Plan"], ...] = ()  # in the task's order: when each was begun, and how it ends
+    preview: bytes | None = None  # of a dry run
+    states: Mapping[Element, RecordedState] = {}  # the failure that an applied failover records
 
     @classmethod
     def without_answer(cls, status: str, **report: object) -> "Plan":

@@ -4,23 +4,25 @@ import time
 from dataclasses import replace
 
 from app.errors import RackfitError
+from app.jobs.solver_process.applied import applied
 from app.jobs.solver_process.liaison import Liaison
 from app.jobs.solver_process.messages import MUST_WAIT, Plan, Task
-from app.jobs.solver_process.planners import placement_planner, planner_for
+from app.jobs.solver_process.planners import as_requested, placement_planner, planner_for
 from app.model.earmark import Earmark, without
 from app.model.site import Site
 from app.planning.definitions import accepted_workload
 from app.planning.outcome import Outcome
 from app.planning.overtaking import plan_beside
 from app.planning.placement import plan_together
-from app.schemas.requests import REQUESTS, Options, PlaceRequest
+from app.schemas.requests import REQUESTS, JobRequest, Options, PlaceRequest
 from app.solver.board import Assignment, Progress
 from app.solver.effort import Effort
 from app.solver.patience import Patience
-from app.store import earmarks, jobs, placements
-from app.store.database import Database, Row, allow_long_pauses, new_id
+from app.store import earmarks, jobs
+from app.store.database import Connection, Database, Row, allow_long_pauses, new_id
 from app.store.earmarks import Company
 from app.store.ledger import Reservation
+from app.store.previews import Preview, Previewed
 from app.store.sites import Basis, get_topology
 from app.store.tables import compress, expand
 
@@ -38,12 +40,14 @@ def plan(db: Database, task: Task, progress: Progress, liaison: Liaison) -> Plan
             earmarks.company_of(connection, topology, job),
             jobs.still_queued(connection, task.followers),
         )
+        if job.applies:
+            return _plan_applied(connection, topology, job, request, company, task)
         site, planner = planner_for(db, connection, topology, job, request)
 
     if (
         followers
         and isinstance(request, PlaceRequest)
-        and (run := _plan_run(request, followers, site, topology, company, task))
+        and (run := _plan_run(request, [job, *followers], site, topology, company, task))
     ):
         return run
     effort = Effort(request.options, task.deadline, progress, Patience.of(request.options), liaison.steering)
@@ -55,7 +59,7 @@ def plan(db: Database, task: Task, progress: Progress, liaison: Liaison) -> Plan
     outcome = plan_beside(planner, site, effort, company.earmarks, company.may_free_capacity, request)
     if outcome is None:
         return Plan.without_answer(MUST_WAIT)
-    first, left = _to_plan(outcome, Basis.of(topology), effort, task.started, request.dry_run), outcome.site_after
+    first, left = _to_plan(job, outcome, Basis.of(topology), effort, task.started), outcome.site_after
     later = list[tuple[float, Plan]]()
     if outcome.status == "succeeded" and followers and liaison.fall_silent():
         later, left = _plan_followers(followers, left, Basis.of(topology), company, task.started + _RUN_S)
@@ -65,12 +69,24 @@ def plan(db: Database, task: Task, progress: Progress, liaison: Liaison) -> Plan
     return first._replace(earmark=earmark, followers=tuple(later))
 
 
+def _plan_applied(
+    connection: Connection, topology: Row, job: Row, request: JobRequest, company: Company, task: Task
+) -> Plan:
+    outcome, states = applied(connection, topology, job, request, company.earmarks)
+    if outcome is None:
+        return Plan.without_answer(MUST_WAIT)
+    made = _to_plan(job, outcome, Basis.of(topology), Effort(request.options, task.deadline), task.started)
+    return made._replace(
+        earmark=Earmark.between(topology.revision, outcome.site, outcome.site_after), states=states
+    )
+
+
 def _plan_run(
-    first: PlaceRequest, followers: list[Row], site: Site, topology: Row, company: Company, task: Task
+    first: PlaceRequest, run: list[Row], site: Site, topology: Row, company: Company, task: Task
 ) -> Plan | None:
     """All in one solve, which costs little more than one of them would."""
     requests, started_at = (
-        [first, *(PlaceRequest.model_validate(expand(job.request)) for job in followers)],
+        [first, *(PlaceRequest.model_validate(expand(job.request)) for job in run[1:])],
         time.time(),
     )
     try:
@@ -80,12 +96,16 @@ def _plan_run(
     effort = Effort(Options(seed=first.options.seed), min(task.deadline, time.monotonic() + _FOLLOWER_S))
     if not (outcomes := plan_together(site, without(site, company.earmarks), workloads, effort)):
         return None
-    plans = []
-    for request, outcome in zip(requests, outcomes, strict=True):
-        outcome.changes[0].priority = request.priority
-        plans.append(
-            _to_plan(outcome, Basis.of(topology), replace(effort, options=request.options), task.started, False)
+    plans = [
+        _to_plan(
+            job,
+            as_requested(outcome, request),
+            Basis.of(topology),
+            replace(effort, options=request.options),
+            task.started,
         )
+        for job, request, outcome in zip(run, requests, outcomes, strict=True)
+    ]
     earmark = Earmark.between(topology.revision, site, outcomes[-1].site_after)
     return plans[0]._replace(earmark=earmark, followers=tuple((started_at, plan) for plan in plans[1:]))
 
@@ -106,24 +126,18 @@ def _plan_followers(
             break
         if not outcome or not outcome.changes or (record := outcome.changes[0].record).lower_bound < record.cost:
             break
-        plans.append((started_at, _to_plan(outcome, basis, effort, started, is_dry_run=False)))
+        plans.append((started_at, _to_plan(job, outcome, basis, effort, started)))
         site = outcome.site_after
     return plans, site
 
 
-def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, started: float, is_dry_run: bool) -> Plan:
-    fabric = outcome.site.fabric
+def _to_plan(job: Row, outcome: Outcome, basis: Basis, effort: Effort, started: float) -> Plan:
+    fabric, is_dry_run = outcome.site.fabric, job.dry_run
     if not is_dry_run:
-        outcome.name_new_placements(new_id)
+        outcome.stamp(job.id, time.time(), new_id)
     reservations = [
-        Reservation(
-            change.id,
-            change.old.version if change.old else None,
-            placements.pack_record(change.record),
-            change.holdings,
-            {account: fabric.capacity_of(account) or 0 for account in change.holdings},
-            change.priority,
-            outcome.health(change),
+        Reservation.of(
+            fabric, change.id, change.old.version if change.old else None, change, outcome.health(change)
         )
         for change in outcome.changes
         if change.id and not is_dry_run
@@ -138,4 +152,23 @@ def _to_plan(outcome: Outcome, basis: Basis, effort: Effort, started: float, is_
     report = {"solver": solver, "explanation": explanation, "progress": outcome.totals()}
     result = compress({"placements": outcome.placements(), "moves": outcome.moves()})
     degraded = {} if is_dry_run else {held.id: why.model_dump() for held, why in outcome.unrepaired}
-    return Plan(outcome.status, basis, reservations, degraded, report, result)
+    preview = _preview(outcome, basis).pack() if is_dry_run and outcome.status == "succeeded" else None
+    return Plan(outcome.status, basis, reservations, degraded, report, result, preview=preview)
+
+
+def _preview(outcome: Outcome, basis: Basis) -> Preview:
+    return Preview(
+        basis.topology_id,
+        [
+            Previewed(
+                c.id,
+                c.old.version if c.old else None,
+                c.record,
+                c.priority,
+                c.identity.name,
+                dict(c.identity.labels),
+                c.stage,
+            )
+            for c in outcome.changes
+        ],
+    )

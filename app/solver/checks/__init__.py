@@ -3,11 +3,12 @@
 from app.schemas.responses import Cause
 from app.solver.candidates import Candidates
 from app.solver.checks.counting import too_few_domains, too_few_servers, too_little_room, too_many_replicas
-from app.solver.checks.storage import narrow_device_links, too_little_space
+from app.solver.checks.storage import lost_devices, narrow_device_links, too_little_space
 from app.solver.checks.unschedulable import unschedulable_components
 
 # Each check may assume that those before it found nothing.
 _CHECKS = (
+    lost_devices,
     unschedulable_components,
     too_little_space,
     too_few_servers,

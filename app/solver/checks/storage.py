@@ -10,6 +10,12 @@ from app.solver.candidates import Candidates
 from app.solver.causes import shortage
 
 
+def lost_devices(candidates: Candidates) -> Iterator[Cause]:
+    for owned, device in candidates.problem.lost_files:
+        detail = f"the device {device!r} of the file {owned.file.name!r} is gone, and data never moves"
+        yield Cause(kind="storage", detail=detail, application=owned.application, device=device)
+
+
 def too_little_space(candidates: Candidates) -> Iterator[Cause]:
     problem, fabric = candidates.problem, candidates.problem.fabric
     sizes, fixed = problem.demand.file_sizes, problem.fixed_devices

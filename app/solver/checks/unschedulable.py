@@ -40,12 +40,12 @@ def _diagnose(candidates: Candidates, instance: int) -> Iterator[Cause]:
 
     Yields nothing when suitable servers exist but are taken, which the count of servers reports.
     """
-    problem = candidates.problem
+    problem = candidates.problem.for_arrivals
     site, fabric, demand = problem.site, problem.fabric, problem.demand
     group = demand.groups[demand.group_of[instance]]
     component = group.component
     is_open = site.takes_new & (site.left("server") >= demand.needs[instance, 0])
-    is_open[problem.home[candidates.pinned & demand.is_whole]] = False
+    is_open[candidates.problem.home[candidates.pinned & demand.is_whole]] = False
     servers = np.arange(fabric.server_count)
     for name, wanted in component.requires.items():
         attribute = fabric.attributes.get(name)

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from app.model.arrays import NONE, Floats, Ints, expanded, grouped, label_rows
+from app.model.arrays import NONE, UNLIMITED, Floats, Ints, connected, expanded, grouped, label_rows
 from app.solver.multilevel.contraction import tight_groups
 from app.solver.records import Table
 from app.solver.search.arena import Setup
@@ -87,7 +87,10 @@ class Bins:
     @cached_property
     def tight_groups(self) -> list[Ints]:
         demand = self.setup.candidates.problem.demand
-        return tight_groups(demand.edges, demand.size)
+        source, target, hops = self.setup.candidates.problem.distance_limits
+        nearest = hops == hops.min(initial=UNLIMITED)
+        bonded = [connected(demand.size, source[nearest], target[nearest])] * bool(len(hops))
+        return bonded + tight_groups(demand.edges, demand.size)
 
     def typical_needs(self) -> Floats:
         """By column of `Arena.needs`, what counts as one instance."""

@@ -107,6 +107,9 @@ class Partition:
         known = np.where(keeps_homes | (records["pinned"] == 1), home, NONE)
         instances = np.flatnonzero(known == NONE)
         room = self.capacities.room_by_bin(self._room_beside(known), self.usable)
+        if self.capacities.size_room(room).sum() < self.capacities.sizes[instances].sum():
+            self.usable[:] = 1  # with no room to spare, only a better cut can relieve the links
+            room = self.capacities.room_by_bin(self._room_beside(known), self.usable)
         near = np.unique(self.bins.rack[home[home != NONE]]) if (home != NONE).any() else filled(1, seed_rack)
         measure_racks(self.state, near)
         distance = self.state.hops[near].min(axis=0).astype(np.int64)

@@ -61,8 +61,9 @@ class Splitter:
         clusters, child = numbered(above[(above != above[:, :1]).any(axis=1).argmax()])
         sample = racks[:: -(-len(racks) // BISECTION.racks_sampled)]
         distances = self._hops[np.ix_(sample, sample)]
-        if len(clusters) == len(racks) and np.ptp(distances[~np.eye(len(sample), dtype=np.bool_)]):
-            return self._by_plane(racks, room, rack)
+        is_mesh = len(clusters) == len(racks) and np.ptp(distances[~np.eye(len(sample), dtype=np.bool_)])
+        if is_mesh and (by_plane := self._by_plane(racks, room, rack)):
+            return by_plane
         is_second = self._halves(weighed(child, room))[child]
         first, second = racks[~is_second], racks[is_second]
         pull = (
@@ -83,8 +84,8 @@ class Splitter:
         is_second[order[: max(1, count * (factor // 2) // factor)]] = False
         return is_second
 
-    def _by_plane(self, racks: Ints, room: Floats, rack: Ints) -> Split:
-        """In a mesh or a torus, those nearer to one of two neighbours lie on one side of a plane."""
+    def _by_plane(self, racks: Ints, room: Floats, rack: Ints) -> Split | None:
+        """In a mesh or a torus, those nearer to one of two neighbours lie on one side of a plane, if any does."""
         hops, size = self._hops, min(len(racks), BISECTION.racks_sampled)
         sample = np.sort(self._random.choice(len(racks), size, replace=False))
         distances = hops[np.ix_(racks[sample], racks[sample])].astype(np.float64)
@@ -104,7 +105,9 @@ class Splitter:
             for side in (first, second)
         )
         scores = np.round((sides @ room) * (~sides @ room) * (across - inside / 2), 6)
-        best = int(np.where(sides.any(axis=1) & ~sides.all(axis=1), scores, -np.inf).argmax())
+        if not (separates := sides.any(axis=1) & ~sides.all(axis=1)).any():
+            return None
+        best = int(np.where(separates, scores, -np.inf).argmax())
         if best >= len(self._planes):
             self._planes = [*self._planes[-BISECTION.planes_kept :], pivots[best]]
         is_second = sides[best]

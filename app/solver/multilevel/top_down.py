@@ -32,6 +32,8 @@ class _Surroundings(NamedTuple):
     bin: Ints  # by instance, its bin; until it has one, any of its part's
     lean: Ints  # by bin: 1 on the first side, -1 on the second, else 0
     pull: Floats  # by rack, as in `Split`
+    far: int  # the hops across the cut
+    bond: int  # added to the weight of an edge whose hop limit is less
 
 
 @kernel
@@ -44,6 +46,7 @@ def _extract(arena: Arena, around: _Surroundings, graph: Subgraph, cut_hops: flo
             edge = arena.edges[index]
             if around.vertex[edge.other] != NONE:
                 graph.peers[count], graph.weights[count] = around.vertex[edge.other], edge.weight
+                graph.weights[count] += around.bond * (edge.max_hops < around.far)
                 count += 1
             else:
                 there = around.bin[edge.other]
@@ -64,6 +67,7 @@ class TopDown:
         self._degrees = arena.instances["edges_to"] - arena.instances["edges_from"]
         self._is_choosy = not arena.allowed[np.unique(arena.instances["kind"][arena.movable])].all()
         self._vertex, self._lean = filled(len(arena.instances)), filled(len(bins.rack), 0)
+        self._bond = int(BISECTION.bond_weight * max(1, arena.edges["weight"].max(initial=0)))
         self._no_pull = np.zeros(len(arena.racks))
 
     def assign(
@@ -118,8 +122,14 @@ class TopDown:
         peers, weights = np.empty((2, most), np.int64)
         graph = Subgraph(part.instances, filled(count + 1, 0), peers, weights, np.empty(count))
         self._vertex[part.instances], self._lean[part.bins] = np.arange(count), 1 - 2 * split.is_second
+        far = round(split.cut_hops) + 2 * self._bins.are_merged
         around = _Surroundings(
-            self._vertex, assigned, self._lean, self._no_pull if split.pull is None else split.pull
+            self._vertex,
+            assigned,
+            self._lean,
+            self._no_pull if split.pull is None else split.pull,
+            far,
+            self._bond,
         )
         edges = _extract(self._arena, around, graph, float(split.cut_hops), move_price)
         self._vertex[part.instances], self._lean[part.bins] = NONE, 0

@@ -1,0 +1,173 @@
+"""Fits placements to a fabric that no longer carries them as they are. Nothing moves.
+
+What can be rerouted is. A placement that is still short holds what there is, and its record says what it lacks.
+The higher priority is served first, and then the older.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from app.model.arrays import NONE, filled, ints
+from app.model.fabric import MEMBERS, Account
+from app.model.holdings import breaches, holdings_of_record, memberships_on
+from app.model.problem import Problem
+from app.model.record import Held
+from app.model.site import Site
+from app.model.suitability import suits
+from app.planning.rerouting import has_routes, rerouted
+from app.schemas.quantities import from_units
+
+_MOST_COMPLAINTS = 20
+
+
+def refit(site: Site, placements: list[Held]) -> list[Held]:
+    """`site` has what the other placements leave."""
+    room = _Room(site)
+    fittings = [_Fitting(held, room) for held in sorted(placements, key=lambda held: (-held.priority, held.id))]
+    for fitting in fittings:
+        fitting.take_servers()
+    for fitting in fittings:
+        fitting.take_what_is_left_of_servers()
+    waiting = [fitting for fitting in fittings if not fitting.keep_routes()]
+    for fitting in [fitting for fitting in waiting if not fitting.reroute()]:
+        fitting.take_what_is_left_of_links()
+    return [fitting.result() for fitting in fittings]
+
+
+class _Room:
+    def __init__(self, site: Site) -> None:
+        self.site = site.credited({})  # a copy
+
+    def left(self, account: Account) -> int:
+        return 0 if (index := self.site.fabric.account_index(account)) == NONE else int(self.site.remaining[index])
+
+    def take_all(self, needs: dict[Account, int]) -> bool:
+        if fits := all(amount <= self.left(account) for account, amount in needs.items()):
+            self.take(needs)
+        return fits
+
+    def take(self, needs: dict[Account, int]) -> Counter[Account]:
+        """What is missing."""
+        missing: Counter[Account] = Counter()
+        for account, amount in needs.items():
+            if taken := min(amount, self.left(account)):
+                self.site.remaining[self.site.fabric.account_index(account)] -= taken
+            missing[account] = amount - taken
+        return +missing
+
+    def now(self) -> Site:
+        """`Site` keeps what it works out from the amounts, so each use needs a new one."""
+        return replace(self.site)
+
+    def join(self, members: Counter[Account]) -> bool:
+        joined = self.site.credited(members, -1) if members else self.site
+        if fits := not any(breaches(joined, {account.part for account in members})):
+            self.site = joined
+        return fits
+
+
+class _Fitting:
+    def __init__(self, held: Held, room: _Room) -> None:
+        self._held, self._room, self._fabric = held, room, room.site.fabric
+        self._record = held.record
+        self._servers = ints(map(self._fabric.server, held.record.servers))
+        self._undercut: dict[int, str] = {}  # by instance, why
+        self._unserved: list[int] = []
+        self._missing: Counter[Account] = Counter()
+        self._complaints: list[str] = []
+
+    def take_servers(self) -> None:
+        record, demand = self._record, self._record.demand
+        for group in demand.groups:
+            servers = self._servers[group.instances.start : group.instances.stop]
+            for offset in np.flatnonzero(
+                (servers == NONE) | ~suits(self._fabric, group.component, servers)
+            ).tolist():
+                self._undercut[group.instances[offset]] = (
+                    "is gone" if servers[offset] == NONE else "no longer suits it"
+                )
+        self._keep_count_limits()
+        for instance in range(demand.size):
+            if instance in self._undercut or not self._room.take_all(record.needs_of(instance)):
+                self._undercut.setdefault(instance, "no longer has room for it")
+                self._unserved.append(instance)
+        self._room.join(memberships_on(demand, record.servers, self._undercut))
+        for device, size in zip(record.devices, demand.file_sizes.tolist(), strict=True):
+            self._missing += self._room.take({Account("device", device): size})
+            if self._fabric.device(device) == NONE:
+                self._complaints.append(f"the device {device!r} is gone")
+
+    def _keep_count_limits(self) -> None:
+        demand = self._record.demand
+        stays = ~np.isin(np.arange(demand.size), list(self._undercut))
+        running, stored = np.where(stays, self._servers, NONE), filled(len(demand.files))
+        problem = Problem(self._room.now(), demand, running, stored, fixed=stays, former=[self._record])
+        for row in problem.count_limits:
+            counts, domains = Counter[int](), self._fabric.domains(row.by)
+            for instance in (i for i in row.members(demand).tolist() if i not in self._undercut):
+                own = domains.of_server(int(self._servers[instance]))
+                if row.least_room >= 0 and all(counts[d] < row.exceptions.get(d, row.limit) for d in own):
+                    counts.update(own)
+                else:
+                    self._undercut[instance] = f"breaks its {row.cause.rule} by {row.by}"
+
+    def take_what_is_left_of_servers(self) -> None:
+        for instance in self._unserved:
+            self._missing.update(self._room.take(self._record.needs_of(instance)))
+
+    def keep_routes(self) -> bool:
+        return self._has_routes() and self._room.take_all(self._record.link_needs())
+
+    def _has_routes(self) -> bool:
+        # What an earlier sync left without a route may have one now.
+        return not (self._record.complaints and self._record.unrouted) and has_routes(self._fabric, self._record)
+
+    def reroute(self) -> bool:
+        if record := rerouted(self._room.now(), self._record):
+            self._record = record
+        return record is not None and self._room.take_all(record.link_needs())
+
+    def take_what_is_left_of_links(self) -> None:
+        lost = [account for account in self._record.link_needs() if self._fabric.capacity_of(account) is None]
+        if not self._has_routes():
+            self._record = rerouted(self._room.now(), self._record, overload=True) or self._record
+        self._missing.update(missing := self._room.take(self._record.link_needs()))
+        if self._record.unrouted:
+            self._complaints.append("some of its traffic has no route")
+        pairs, accesses = self._record.demand.unrouted
+        cut_off = {*pairs[(self._servers[pairs] != NONE).all(axis=1)].ravel().tolist(), *accesses[:, 0].tolist()}
+        recabled = {name for account in lost for name in account[1:]}
+        for instance, server in enumerate(self._record.servers):
+            if server in recabled and (missing or instance in cut_off):
+                self._undercut.setdefault(instance, "was recabled, and its traffic no longer fits")
+
+    def result(self) -> Held:
+        record, stage = self._record, self._held.stage
+        keys = record.demand.keys
+        complaints = [
+            *(
+                f"{record.servers[i]!r}, the server of {keys[i][1]!r} {keys[i][2]}, {why}"
+                for i, why in self._undercut.items()
+            ),
+            *(f"{a} is short by {from_units(n)}" for a, n in self._missing.items() if self._fabric.capacity_of(a)),
+            *self._complaints,
+        ]
+        refitted = replace(
+            record,
+            undercut=sorted(self._undercut),
+            shortfalls=[(*account, amount) for account, amount in sorted(self._missing.items())],
+            complaints=(complaints or ["a link is gone or has no bandwidth"] * bool(self._missing))[
+                :_MOST_COMPLAINTS
+            ],
+            lower_bound=0 if complaints or record is not self._held.record else record.lower_bound,
+        )
+        if stage:
+            capacity = Counter({account: n for account, n in stage.extra.items() if account.kind != MEMBERS})
+            members = Counter(
+                {a: n for a, n in (stage.extra - capacity).items() if self._fabric.server(a.name) != NONE}
+            )
+            capacity -= self._room.take(capacity)
+            stage = stage._replace(extra=capacity + members if self._room.join(members) else capacity)
+        return replace(self._held, record=refitted, holdings=holdings_of_record(refitted), stage=stage)
