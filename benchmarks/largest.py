@@ -61,6 +61,32 @@ def _with_rules() -> Iterator[tuple[str, Json, Json]]:
     yield "A spread over 10,000 values, all of which one server has", topology, _chain(spread)
 
 
+def _adopt_and_make_room(client: Client) -> None:
+    """Each server runs eight instances, so a request for all its cores needs eight moves."""
+    topology: Json = graphs.uniform_tree((5, 10, 25), cpus=16) | {"name": "adopted"}
+    client.send_document("/v1/topologies", topology)
+    component = {"name": "w", "replicas": 10_000, "resources": {"cpus": 1}}
+    ring = {
+        "name": "app",
+        "components": [component],
+        "traffic": [{"from": "w", "to": "w", "mbps": 1, "pattern": "ring"}],
+    }
+    assignments = [
+        {
+            "application": "app",
+            "component": "w",
+            "replica": replica,
+            "server": topology["servers"][replica // 8]["name"],
+        }
+        for replica in range(10_000)
+    ]
+    job = client.run("/v1/placements", {"topology": "adopted", "applications": [ring], "assignments": assignments})
+    _report("Adopting a ring of 10,000 instances", 10, job)
+    large = {"name": "large", "components": [{"name": "x", "resources": {"cpus": 16}}]}
+    job = client.run("/v1/placements", {"topology": "adopted", "applications": [large], "max_moves": 20})
+    _report(f"Making room among them, with {len(job['moves']) - 1} moves", 10, job)
+
+
 def main() -> None:
     tables.header("Request", "Limit", "Status", "Solved in", "Reserved in")
     with scratch_database() as url, Service(url) as service:
@@ -80,6 +106,7 @@ def main() -> None:
         job = _place(client, "1,000 all-to-all replicas", graphs.uniform_tree((4, 10, 40)), _CLIQUE, 3)
         failure = {"servers": [job["placements"][0]["assignments"][0]["server"]], "options": {"time_limit_s": 3}}
         _report("A failover of one of them", 3, client.run(f"/v1/topologies/{job['topology']}/failovers", failure))
+        _adopt_and_make_room(client)
         for what, topology, application in _with_rules():
             _place(client, what, topology, application, 3)
     print(f"\nPeak memory after the stencils: {max(peaks):,.0f} MB in one process, {sum(peaks):,.0f} MB in all.")

@@ -62,7 +62,7 @@ def list_device_capacity(site: CurrentSite, window: Paging) -> Response:
 
 @router.get("/headroom")
 def read_topology_headroom(
-    site: CurrentSite, limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE)] = 10
+    site: CurrentSite, limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE, description="How many.")] = 10
 ) -> TopologyHeadroom:
     """The most loaded links."""
     return TopologyHeadroom(

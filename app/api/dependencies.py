@@ -100,8 +100,12 @@ def require_same_name(in_url: str, in_body: str) -> None:
 
 
 Text = Annotated[str, AfterValidator(read_name)]
-TopologyName = Annotated[Text, Path(openapi_examples={"example": {"value": TOPOLOGY["name"]}})]
-ApplicationName = Annotated[Text, Path(openapi_examples={"example": {"value": APPLICATION["name"]}})]
+TopologyName = Annotated[
+    Text, Path(description="The topology's name.", openapi_examples={"example": {"value": TOPOLOGY["name"]}})
+]
+ApplicationName = Annotated[
+    Text, Path(description="The application's name.", openapi_examples={"example": {"value": APPLICATION["name"]}})
+]
 PlacementId = Annotated[Text, Path(alias="id", description="From `placements` in the job that made it.")]
 JobId = Annotated[Text, Path(alias="id", description="From the answer to the request that started it.")]
 
@@ -156,7 +160,7 @@ def _bad_cursor() -> RackfitError:
 
 
 async def _window(
-    limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE)] = 100,
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE, description="The most items in a page.")] = 100,
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
 ) -> Window:
     try:

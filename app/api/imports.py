@@ -60,7 +60,7 @@ _ANSWER: dict[str, Any] = {
 async def import_files(
     request: Request,
     db: Db,
-    file_format: Annotated[Format, Path(alias="format")],
+    file_format: Annotated[Format, Path(alias="format", description="What kind of files they are.")],
     name: Annotated[str | None, Query(description=HELP["name"])] = None,
     mbps: Annotated[str | None, Query(description=HELP["mbps"])] = None,
     uplink_mbps: Annotated[str | None, Query(description=HELP["uplink_mbps"])] = None,

@@ -11,10 +11,11 @@ from app.api.capacity import CurrentSite
 from app.api.dependencies import Db, Text, TopologyName
 from app.api.parameters import GUARDED
 from app.errors import not_found
-from app.model.fabric import Element
+from app.model.fabric import NETWORKS, Element
+from app.model.health import down_under
 from app.schemas.quantities import from_units
 from app.schemas.topology import NetworkName
-from app.store import placements, topologies
+from app.store import events, placements, topologies
 from app.store.database import Row
 from app.store.sites import Basis, get_topology, load_site
 from app.views.overview.conditions import Conditions
@@ -24,6 +25,7 @@ from app.views.overview.summary import summary
 
 router = APIRouter(include_in_schema=False)
 
+_LISTED_EVENTS = 12
 _FILES = {file.name: file for file in (files("app") / "web").iterdir()}
 _MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
@@ -84,7 +86,15 @@ def read_drawing(
     with db.read() as connection:
         site = load_site(connection, get_topology(connection, name))
         highlighted = placements.holdings_of(connection, [placement])[placement] if placement else ()
-    return answers.json(Drawing(Conditions(site, network, highlighted), Wishes(opened, shut, find)).document())
+    drawing = Drawing(Conditions(site, network, highlighted), Wishes(opened, shut, find)).document()
+    dead = [account for account in highlighted if account.kind in NETWORKS and any(down_under(site, [account]))]
+    return answers.json(drawing | {"dead_links": [[*account] for account in dead]})
+
+
+@router.get("/overview/topologies/{name}/events", dependencies=GUARDED)
+def list_latest_events(db: Db, name: TopologyName) -> Response:
+    with db.read() as connection:
+        return answers.json(events.latest(connection, name, _LISTED_EVENTS))
 
 
 @router.get("/overview/topologies/{name}/placements", dependencies=GUARDED)
@@ -94,24 +104,31 @@ def list_brief_placements(
     on: Text | None = None,
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SIZE)] = 20,
 ) -> Response:
-    """The degraded first, then the newest. With `on`, those that rest on that server or switch."""
+    """Those that need attention first, then the newest. With `on`, those on that node or named like it."""
     with db.read() as connection:
         topology_id = get_topology(connection, name).id
-        degraded = set(placements.ids(connection, topology_id, "degraded"))
+        ailing = set(placements.needing_repair(connection, topology_id))
+        pending = set(placements.pending_ids(connection, topology_id))
         ids = (
             placements.resting_on(connection, topology_id, {Element("server", on), Element("switch", on)})
+            | placements.named_like(connection, topology_id, on)
             if on
             else placements.ids(connection, topology_id)
         )
-        first = sorted(ids, key=lambda id: (id in degraded, id), reverse=True)[:limit]
+        first = sorted(ids, key=lambda id: (id in ailing, id in pending, id), reverse=True)[:limit]
         return answers.json({"total": len(ids), "items": [_brief(placements.get(connection, id)) for id in first]})
 
 
 def _brief(placement: Row) -> dict[str, Any]:
-    record = placements.record_of(placement)
+    record, stranded_on = placements.record_of(placement), set(placement.stranded_on or ())
     return {
         "id": placement.id,
+        "name": placement.name,
         "status": placement.status,
+        "is_pending": placement.pending is not None,
+        "stranded": len(
+            {*record.undercut, *(n for n, server in enumerate(record.servers) if server in stranded_on)}
+        ),
         "applications": [application["name"] for application in record.definition["applications"]],
         "instances": len(record.servers),
         "hop_mbps": from_units(record.cost),

@@ -28,11 +28,11 @@ def settle(db: Database, job_id: str, verdict: Verdict, named: Sequence[str] | N
         _require_staged(job)
         topology = find_topology(connection, job.topology, lock=True)
         states = stages.states_of(connection, job_id)
-        if topology and (ids := _still_pending(states, verdict, named)):
-            _end(connection, topology, placements.load(connection, ids), verdict)
-            for placement_id in ids:
-                stages.note(connection, job_id, placement_id, verdict)
-                events.record(connection, f"moves.{verdict}", topology.name, placement_id)
+        if (ids := _still_pending(states, verdict, named)) and topology:
+            _end(connection, topology, pending := placements.load(connection, ids), verdict)
+            for held in pending:
+                stages.note(connection, job_id, held.id, verdict)
+                events.record(connection, f"moves.{verdict}", topology.name, held.id, name=held.identity.name)
             states |= dict.fromkeys(ids, verdict)
     return {"job": job_id, "placements": [{"id": each, "state": state} for each, state in states.items()]}
 

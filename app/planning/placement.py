@@ -103,7 +103,7 @@ def _place_new(
             summary(Result(None, 0), causes, "placement", False),
         )
     if max_moves is not None:
-        hint = replace(quiet, deadline=effort.overtime, options=Options()).within(_HINT_S)
+        hint = replace(quiet, deadline=effort.overtime, options=Options(gap=1)).within(_HINT_S)
         _add_moves(outcome.explanation, maker, max_moves if may_move else 0, site.keeps_former, hint)
     return outcome
 

@@ -39,15 +39,21 @@ class Spread(Document):
 
 
 class Component(Document):
-    name: Name
-    replicas: Count = 1
-    requires: dict[Name, ValueSet] = Field(default_factory=dict)
+    name: Name = Field(description="Unique within its application.")
+    replicas: Count = Field(1, description="How many instances run.")
+    requires: dict[Name, ValueSet] = Field(
+        default_factory=dict, description="By attribute, the values of which a server must offer one."
+    )
     resources: dict[Name, NeededAmount] = Field(
         default_factory=dict, description="Without resources, each instance takes a whole server."
     )
-    spread: list[Spread] = Field(default_factory=list, max_length=16)
+    spread: list[Spread] = Field(
+        default_factory=list,
+        max_length=16,
+        description="Limits on how many replicas share a server, a switch or an attribute's value.",
+    )
     servers: list[Name] | None = Field(None, min_length=1, description="Run only on these servers.")
-    avoid_servers: list[Name] = Field(default_factory=list)
+    avoid_servers: list[Name] = Field(default_factory=list, description="Never run on these servers.")
     tolerates: list[Name] = Field(default_factory=list, description="The servers' `taints` that it accepts.")
     move_cost: FlowMbps = Field(
         0, description="In hop Mbit/s: what a change or a rebalance must save to move one running instance."
@@ -81,10 +87,12 @@ class Component(Document):
 class Traffic(Document):
     """`mbps` flows from instances of `from` to instances of `to`; `pattern` says from which to which."""
 
-    source: Name = Field(alias="from")
-    to: Name
-    mbps: FlowMbps
-    max_hops: Annotated[Count, Field(le=limits.HOPS)] | None = None
+    source: Name = Field(alias="from", description="The component that sends.")
+    to: Name = Field(description="The component that receives.")
+    mbps: FlowMbps = Field(description="From each sender to each of its receivers; with `paired`, in all.")
+    max_hops: Annotated[Count, Field(le=limits.HOPS)] | None = Field(
+        None, description="The most links on any path: 0 is the same server, and 2 the same switch."
+    )
     pattern: Pattern = Field(
         "all",
         description="`all`: each to each. `paired`: each sends `mbps` in all to the replicas opposite it. "
@@ -118,29 +126,37 @@ class Traffic(Document):
 
 
 class CrossTraffic(Traffic):
-    from_application: Name
-    to_application: Name
+    from_application: Name = Field(description="The application of `from`.")
+    to_application: Name = Field(description="The application of `to`.")
 
 
 class File(Document):
-    name: Name
+    name: Name = Field(description="Unique within its application.")
     device: Name | None = Field(None, description="Chosen by the solver when left out.")
-    size_gb: NeededAmount = 0
+    size_gb: NeededAmount = Field(0, description="The space that it takes on its device.")
 
 
 class Io(Document):
-    component: Name
-    file: Name
-    read_mbps: FlowMbps = 0
-    write_mbps: FlowMbps = 0
+    component: Name = Field(description="Each instance of this component reads and writes.")
+    file: Name = Field(description="The file's name.")
+    read_mbps: FlowMbps = Field(0, description="What each instance reads.")
+    write_mbps: FlowMbps = Field(0, description="What each instance writes.")
 
 
 class Application(Document):
-    name: UrlName
-    components: list[Component] = Field(min_length=1, max_length=limits.INSTANCES)
-    traffic: list[Traffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
-    files: list[File] = Field(default_factory=list, max_length=limits.FILES)
-    io: list[Io] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
+    name: UrlName = Field(description="Unique among the stored applications, and within a placement.")
+    components: list[Component] = Field(min_length=1, max_length=limits.INSTANCES, description="Its parts.")
+    traffic: list[Traffic] = Field(
+        default_factory=list, max_length=limits.TRAFFIC_PAIRS, description="Between its components."
+    )
+    files: list[File] = Field(
+        default_factory=list, max_length=limits.FILES, description="Its data, which lies on the SAN's devices."
+    )
+    io: list[Io] = Field(
+        default_factory=list,
+        max_length=limits.TRAFFIC_PAIRS,
+        description="Which components read and write which files.",
+    )
 
     def excesses(self) -> Iterator[Fault]:
         return Workload(applications=[self]).excesses("/components", "/traffic")

@@ -55,12 +55,12 @@ class Options(Document):
     patience_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] | None = Field(
         None, description="End when the best answer has not improved for this long."
     )
-    formulation: Formulation = "auto"
-    backend: Backend = "auto"
+    formulation: Formulation = Field("auto", description="`auto`, or one of the report's linear models.")
+    backend: Backend = Field("auto", description="The solver of a linear model.")
     gap: Annotated[float, Field(ge=0, le=1), NOT_BOOLEAN] = Field(
         0, description="Stop once (cost - bound) / cost is at most this."
     )
-    seed: Count = 0
+    seed: Count = Field(0, description="Seeds the search.")
 
     @property
     def has_time_limit(self) -> bool:
@@ -87,7 +87,7 @@ def _assigned_twice(assignments: list[Assigned]) -> Iterator[Fault]:
 class JobRequest(Document):
     kind: ClassVar[JobKind]
 
-    options: Options = Field(default_factory=Options)
+    options: Options = Field(default_factory=Options, description="How long and how to solve.")
     dry_run: bool = Field(False, description="Solve and answer, but change nothing. It can then be applied.")
     staged: bool = Field(
         False,
@@ -98,9 +98,15 @@ class JobRequest(Document):
 class PlaceRequest(JobRequest):
     kind = "place"
 
-    topology: UrlName
-    applications: list[ApplicationOrName] = Field(min_length=1, max_length=limits.INSTANCES)
-    traffic: list[CrossTraffic] = Field(default_factory=list, max_length=limits.TRAFFIC_PAIRS)
+    topology: UrlName = Field(description="The topology's name.")
+    applications: list[ApplicationOrName] = Field(
+        min_length=1,
+        max_length=limits.INSTANCES,
+        description="Documents, or the names of stored ones. All are placed or none.",
+    )
+    traffic: list[CrossTraffic] = Field(
+        default_factory=list, max_length=limits.TRAFFIC_PAIRS, description="Between these applications."
+    )
     priority: Priority = Field(0, description=PRIORITY)
     name: Name | None = Field(None, description=NAME)
     labels: Labels = Field(default_factory=dict, description=LABELS)
@@ -117,9 +123,9 @@ class PlaceRequest(JobRequest):
 
 
 class Scale(Document):
-    application: Name
-    component: Name
-    replicas: Count
+    application: Name = Field(description="The application's name.")
+    component: Name = Field(description="The component's name.")
+    replicas: Count = Field(description="How many there are to be.")
     remove: Removal | None = Field(
         None,
         description="Which replicas go when it shrinks: their numbers, or `auto` for the stranded first, then the "
@@ -132,9 +138,15 @@ class ChangeRequest(JobRequest):
 
     kind = "change"
 
-    applications: list[ApplicationOrName] | None = Field(None, min_length=1, max_length=limits.INSTANCES)
-    traffic: list[CrossTraffic] | None = Field(None, max_length=limits.TRAFFIC_PAIRS)
-    scale: list[Scale] = Field(default_factory=list, max_length=limits.INSTANCES)
+    applications: list[ApplicationOrName] | None = Field(
+        None, min_length=1, max_length=limits.INSTANCES, description="The whole new definition."
+    )
+    traffic: list[CrossTraffic] | None = Field(
+        None, max_length=limits.TRAFFIC_PAIRS, description="The new traffic between the applications."
+    )
+    scale: list[Scale] = Field(
+        default_factory=list, max_length=limits.INSTANCES, description="New numbers of replicas."
+    )
     max_moves: Count | None = Field(0, description=_MAX_MOVES)
     priority: Priority | None = Field(None, description=f"{PRIORITY} Left out, it stays as it is.")
     labels: Labels | None = Field(None, description="They replace the placement's labels. Left out, those stay.")
@@ -157,9 +169,13 @@ class FailoverRequest(JobRequest):
 
     kind = "failover"
 
-    servers: list[Name] = Field(default_factory=list, max_length=limits.SERVERS)
-    switches: list[Name] = Field(default_factory=list, max_length=limits.SWITCHES)
-    links: list[LinkEnds] = Field(default_factory=list, max_length=limits.LINKS)
+    servers: list[Name] = Field(
+        default_factory=list, max_length=limits.SERVERS, description="Those that failed, or are to be drained."
+    )
+    switches: list[Name] = Field(
+        default_factory=list, max_length=limits.SWITCHES, description="Those that failed."
+    )
+    links: list[LinkEnds] = Field(default_factory=list, max_length=limits.LINKS, description="Those that failed.")
     state: Literal["down", "maintenance"] = Field("down", description="`maintenance` drains the servers.")
     max_moves: Count | None = Field(0, description=f"{_MAX_MOVES} They may be of any placement.")
     partial: bool = Field(

@@ -18,50 +18,65 @@ NetworkName = Literal["lan", "san"]
 
 
 class Server(Document):
-    name: Name
+    name: Name = Field(description="Unique among servers, switches and devices.")
     state: ServerState = Field("up", description="`maintenance` keeps what it has and takes nothing new.")
-    attributes: dict[Name, ValueSet] = Field(default_factory=dict)
-    resources: dict[Name, OfferedAmount] = Field(default_factory=dict)
+    attributes: dict[Name, ValueSet] = Field(
+        default_factory=dict,
+        description="What `requires` and `spread` read: text, numbers, booleans, ranges or lists of those.",
+    )
+    resources: dict[Name, OfferedAmount] = Field(
+        default_factory=dict, description="The amounts that instances can share, by name."
+    )
     taints: list[Name] = Field(
         default_factory=list, max_length=64, description="It takes only components that tolerate them all."
     )
 
 
 class Switch(Document):
-    name: Name
-    state: State = "up"
+    name: Name = Field(description="Unique among servers, switches and devices.")
+    state: State = Field("up", description="A switch that is down forwards nothing.")
 
 
 class LinkEnds(Document):
-    source: Name = Field(alias="from")
-    to: Name
+    source: Name = Field(alias="from", description="One end.")
+    to: Name = Field(description="The other end.")
 
 
 class Link(LinkEnds):
     """A duplex link. Parallel links add up to one trunk."""
 
-    mbps: LinkMbps
-    reverse_mbps: LinkMbps | None = None
-    state: State = "up"
+    mbps: LinkMbps = Field(description="Its capacity, both ways unless `reverse_mbps` is given.")
+    reverse_mbps: LinkMbps | None = Field(None, description="From `to` to `from`, where that differs.")
+    state: State = Field("up", description="A link that is down carries nothing.")
 
 
 class Device(Document):
-    name: Name
+    name: Name = Field(description="Unique among servers, switches and devices.")
     capacity_gb: OfferedAmount | None = Field(None, description="Unlimited when left out.")
 
 
 class San(Document):
-    switches: list[Switch] = Field(default_factory=list, max_length=limits.SWITCHES)
-    devices: list[Device] = Field(default_factory=list, max_length=limits.DEVICES)
-    links: list[Link] = Field(default_factory=list, max_length=limits.LINKS)
+    switches: list[Switch] = Field(
+        default_factory=list, max_length=limits.SWITCHES, description="The storage network's switches."
+    )
+    devices: list[Device] = Field(
+        default_factory=list, max_length=limits.DEVICES, description="What files lie on."
+    )
+    links: list[Link] = Field(
+        default_factory=list, max_length=limits.LINKS, description="Between servers, these switches and devices."
+    )
 
 
 class Topology(Document):
-    name: UrlName
-    switches: list[Switch] = Field(default_factory=list, max_length=limits.SWITCHES)
-    servers: list[Server] = Field(min_length=1, max_length=limits.SERVERS)
-    links: list[Link] = Field(default_factory=list, max_length=limits.LINKS)
-    san: San | None = None
+    name: UrlName = Field(description="Unique among topologies.")
+    switches: list[Switch] = Field(
+        default_factory=list, max_length=limits.SWITCHES, description="The LAN's switches."
+    )
+    servers: list[Server] = Field(min_length=1, max_length=limits.SERVERS, description="What instances run on.")
+    links: list[Link] = Field(
+        default_factory=list, max_length=limits.LINKS, description="The LAN's links, between servers and switches."
+    )
+    san: San | None = Field(None, description="The storage network, if there is one.")
 
     def excesses(self) -> Iterator[Fault]:
         attributes = {name for server in self.servers for name in server.attributes}
@@ -102,20 +117,26 @@ def _link_faults(path: Path, links: list[Link], nodes: Collection[str], kind: st
 
 
 class ServerStateChange(Document):
-    name: Name
-    state: ServerState
+    name: Name = Field(description="The server's name.")
+    state: ServerState = Field(description="Its new state.")
 
 
 class SwitchStateChange(Document):
-    name: Name
-    state: State
+    name: Name = Field(description="The switch's name, on either network.")
+    state: State = Field(description="Its new state.")
 
 
 class LinkStateChange(LinkEnds):
-    state: State
+    state: State = Field(description="The new state of all the links between the two ends.")
 
 
 class StateChanges(Document):
-    servers: list[ServerStateChange] = Field(default_factory=list, max_length=limits.SERVERS)
-    switches: list[SwitchStateChange] = Field(default_factory=list, max_length=limits.SWITCHES)
-    links: list[LinkStateChange] = Field(default_factory=list, max_length=limits.LINKS)
+    servers: list[ServerStateChange] = Field(
+        default_factory=list, max_length=limits.SERVERS, description="The servers to set."
+    )
+    switches: list[SwitchStateChange] = Field(
+        default_factory=list, max_length=limits.SWITCHES, description="The switches to set."
+    )
+    links: list[LinkStateChange] = Field(
+        default_factory=list, max_length=limits.LINKS, description="The links to set."
+    )

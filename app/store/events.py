@@ -78,6 +78,11 @@ def read(connection: Connection, after: int | None, topology: str | None, limit:
     return {"items": [_document(row) for row in rows], "next": str(rows[-1].id if len(rows) == limit else last)}
 
 
+def latest(connection: Connection, topology: str, count: int) -> list[dict[str, Any]]:
+    query = events.select().where(events.c.topology == topology).order_by(events.c.id.desc()).limit(count)
+    return [_document(row) for row in connection.execute(query)]
+
+
 def _document(event: Row) -> dict[str, Any]:
     fields = {str(name): value for name, value in event._asdict().items() if value is not None or name == "actor"}
     return fields | {"at": datetime.fromtimestamp(event.at, UTC), "detail": orjson.loads(event.detail)}

@@ -112,6 +112,23 @@ def listed(connection: Connection, wanted: Filter, after: str | None, limit: int
     return page(connection, query, placements.c.id, after, limit)
 
 
+def pending_ids(connection: Connection, topology_id: str) -> list[str]:
+    return list(
+        connection.scalars(
+            sa.select(placements.c.id).where(
+                placements.c.topology_id == topology_id, placements.c.pending.is_not(None)
+            )
+        )
+    )
+
+
+def named_like(connection: Connection, topology_id: str, part: str) -> set[str]:
+    query = sa.select(placements.c.id, placements.c.name).where(
+        placements.c.topology_id == topology_id, placements.c.name.is_not(None)
+    )
+    return {row.id for row in connection.execute(query) if part.casefold() in row.name.casefold()}
+
+
 def undercut_ids(connection: Connection, topology_id: str) -> list[str]:
     return list(
         connection.scalars(

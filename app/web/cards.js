@@ -34,11 +34,12 @@ function knob(part) {
 }
 
 function tile(server, instances) {
+  const tenant = instances.get(server.name);
   const facts = [
     `${server.name}: ${LOOKS[server.look]}`,
     server.utilisation && `Busiest link: ${percent(server.utilisation)}`,
     server.has_dead_link && "A link or a switch of its own is down",
-    ...(instances.get(server.name) ?? []),
+    ...(tenant?.lines ?? []),
   ];
   return el("button", {
     class: [
@@ -47,7 +48,9 @@ function tile(server, instances) {
       server.has_dead_link ? "dead" : loadClass(server.utilisation),
       server.is_placed && "holds",
       server.is_found && "found",
+      tenant?.isLeaving && "leaving",
     ],
+    style: server.look === "placed" && tenant ? { background: tenant.fill } : {},
     title: facts.filter(Boolean).join("\n"),
     "data-key": server.name,
     tabindex: -1, // thousands of tab stops would trap the keyboard, and the search reaches each
@@ -126,8 +129,20 @@ function card(part, instances) {
 
 const caption = (part, text) => el("div", { class: "caption" }, span("name", text), knob(part));
 
-/** `instances` lists by server what the chosen placement runs there. `opened` is what the user has unfolded. */
-export function cards(parts, instances, opened) {
+/** The parts that hold something placed, sought or down, and all that are around them. */
+function notableIds(parts) {
+  const ids = new Set();
+  for (const part of parts.toReversed()) {
+    const isFound = part.is_found || part.tiles.some((server) => server.is_found);
+    if (ids.has(part.id) || part.placed || part.down_switches || part.servers.down || isFound) ids.add(part.id).add(part.parent);
+  }
+  return ids;
+}
+
+/** With `isFocused`, those come first. `instances` has by server what the chosen placement runs there. `opened` is what the user has unfolded. */
+export function cards(parts, instances, opened, isFocused) {
+  const notable = notableIds(parts);
+  if (isFocused) parts = parts.toSorted((one, other) => notable.has(other.id) - notable.has(one.id));
   const members = Map.groupBy(parts, (part) => part.parent);
   const stack = (classes, list, ...before) => el("div", { class: ["stack", classes] }, before, list.map(draw));
 

@@ -18,7 +18,7 @@ function progress({ progress: found }) {
 
 function outcome({ placements, moves, solver, id }) {
   const result = (placement) => {
-    const names = placement.applications.map((application) => application.name).join(", ");
+    const names = placement.name ?? placement.applications.map((application) => application.name).join(", ");
     const text = `${names}: cost ${number(placement.cost.hop_mbps)}, gap ${percent(gap(placement.cost))}`;
     return el("p", {}, placement.id ? linkButton(text, () => selectPlacement(placement.id)) : text);
   };
@@ -49,7 +49,7 @@ function row(job, whole) {
       },
       span(
         "row",
-        el("b", {}, KINDS[job.kind], job.dry_run && " (dry run)"),
+        el("b", {}, KINDS[job.kind], job.staged && " (staged)", job.dry_run && " (dry run)"),
         span(["name", "muted"], timing),
         badge(job.status),
       ),

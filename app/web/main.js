@@ -1,12 +1,13 @@
 // Polls the service, and hands what has changed to the panels.
 
 import { Refusal, read, readIfThere } from "./api.js";
+import { showEvents } from "./events.js";
 import { showFabric, startFabric } from "./fabric.js";
 import { askForToken, showFirstSteps, showTopologies, showTrouble, showView, startFrame } from "./frame.js";
 import { isOpen, showJobs } from "./jobs.js";
 import { showPlacement } from "./placement.js";
 import { showPlacements } from "./placements.js";
-import { onSelect, selection, settleOn } from "./selection.js";
+import { complete, onSelect, selection, settleOn } from "./selection.js";
 import { showSummary } from "./summary.js";
 
 const BUSY_POLL_MS = 500;
@@ -42,14 +43,15 @@ async function load(topology, chosen) {
   const { items: jobs } = await read(["v1", "jobs"], { topology: topology.name, brief: true, limit: RECENT_JOBS });
   // A job can change a placement's explanation or bound without touching the ledger.
   const version = [topology.version, jobs.map((job) => job.id + job.status)];
-  const [summary, drawing, placements, placement, job] = await Promise.all([
+  const [events, summary, drawing, placements, placement, job] = await Promise.all([
+    remembered("events", version, read, [...path, "events"]),
     remembered("summary", version, read, path),
     remembered("drawing", version, read, [...path, "drawing"], { network, placement: chosen.placement, find, opened, shut }),
     remembered("placements", version, read, [...path, "placements"], { on: find, limit: listedPlacements }),
     chosen.placement && remembered("placement", version, readIfThere, ["v1", "placements", chosen.placement]),
     chosen.job && remembered("job", version, readIfThere, ["v1", "jobs", chosen.job]),
   ]);
-  return { jobs, summary, drawing, placements, placement, job };
+  return { jobs, events, summary, drawing, placements, placement, job };
 }
 
 function listMorePlacements() {
@@ -57,7 +59,7 @@ function listMorePlacements() {
   refresh();
 }
 
-function showOverview(topologies, chosen, { jobs, summary, drawing, placements, placement, job }) {
+function showOverview(topologies, chosen, { jobs, events, summary, drawing, placements, placement, job }) {
   showView("overview");
   show(showTopologies, {
     names: topologies.map(({ name }) => name),
@@ -66,9 +68,10 @@ function showOverview(topologies, chosen, { jobs, summary, drawing, placements, 
   });
   show(showSummary, { summary });
   show(showFabric, { drawing, placement, summary, chosen });
-  show(showPlacement, { placement, chosen });
+  show(showPlacement, { placement, chosen, deadLinks: drawing.dead_links });
   show(showPlacements, { placements, chosen }, listedPlacements < MOST_PLACEMENTS ? listMorePlacements : null);
   show(showJobs, { jobs, job });
+  show(showEvents, { events });
 }
 
 /** Returns whether a job is under way. */
@@ -84,7 +87,10 @@ async function update(isCurrent) {
   if (!wanted) settleOn(topology.name);
   const chosen = selection();
   const data = await load(topology, chosen);
-  if (isCurrent()) showOverview(topologies, chosen, data);
+  const [match] = data.drawing.matches;
+  if (!isCurrent()) return false;
+  if (data.drawing.match_count === 1 && match !== chosen.find && !data.placements.total) complete(match);
+  else showOverview(topologies, chosen, data);
   return data.jobs.some(isOpen);
 }
 

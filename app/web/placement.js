@@ -1,11 +1,13 @@
 // The chosen placement: its cost, its gap, its busiest links and its servers.
 
+import { componentKey } from "./components.js";
 import { byId, el, fill, span } from "./dom.js";
 import { count, gap, number, percent, rate, shortId } from "./format.js";
-import { find, selectPlacement } from "./selection.js";
+import { find, select, selectPlacement } from "./selection.js";
 import { badge, explanation, figure, heading, hint, linkButton, linkRow } from "./widgets.js";
 
 const LISTED_LINKS = 4;
+const LISTED_TROUBLES = 6;
 const LISTED_NAMES = 200;
 
 function costs(cost) {
@@ -58,24 +60,59 @@ function whereabouts({ assignments, files, applications }, isOpen) {
   );
 }
 
-function description(placement, close) {
+const keyOf = ({ application, component, replica }) => JSON.stringify([application, component, replica]);
+
+/** `rows` are an instance, the words beside it, and the server that a click finds. */
+function listing(id, title, rows) {
+  const row = ([instance, words, server]) =>
+    el(
+      "button",
+      { class: ["item", "row"], title: words, "data-key": `${id} ${keyOf(instance)}`, click: () => find(server) },
+      span("what", `${instance.component} ${instance.replica}`),
+      span(["name", "where"], words),
+    );
+  const more = rows.length > LISTED_TROUBLES && hint(`and ${number(rows.length - LISTED_TROUBLES)} more`);
+  return el("div", { id }, el("h3", {}, title), rows.slice(0, LISTED_TROUBLES).map(row), more);
+}
+
+function troubles({ assignments, stranded, leaving, pending }) {
+  const servers = new Map(assignments.map((instance) => [keyOf(instance), instance.server]));
+  const now = (instance) => servers.get(keyOf(instance));
+  const job = pending && linkButton(`job ${shortId(pending)}`, () => select({ job: pending }));
+  return [
+    stranded.length && listing("stranded", "Stranded", stranded.map((instance) => [instance, now(instance), now(instance)])),
+    pending &&
+      listing(
+        "pending",
+        ["Moves pending · ", job],
+        leaving.map((instance) => [instance, `${instance.server} → ${now(instance) ?? "removed"}`, instance.server]),
+      ),
+  ];
+}
+
+function description(placement, deadLinks, close) {
+  const dead = new Set(deadLinks.map((link) => JSON.stringify(link)));
+  const labels = Object.entries(placement.labels).map(([key, value]) => `${key}=${value}`);
   const why = placement.explanation ?? { summary: "It rests on something that is down. A failover may repair it." };
   return [
     heading(
-      placement.applications.map((application) => application.name).join(", "),
+      placement.name ?? placement.applications.map((application) => application.name).join(", "),
       el("code", { class: "muted", title: placement.id }, shortId(placement.id)),
       badge(placement.status),
       close,
     ),
+    labels.length && hint(labels.join(" · ")),
     (placement.status === "degraded" || placement.explanation) && explanation(why),
+    troubles(placement),
+    componentKey(placement),
     costs(placement.cost),
-    busiestLinks(placement.link_loads),
+    busiestLinks(placement.link_loads.filter(({ network, from, to }) => !dead.has(JSON.stringify([network, from, to])))),
     whereabouts(placement, byId("placement").querySelector("details")?.open),
   ];
 }
 
-export function showPlacement({ placement, chosen }) {
+export function showPlacement({ placement, chosen, deadLinks }) {
   const close = linkButton("Close", () => selectPlacement(null));
   const gone = [heading("No such placement", close), hint("It may have been released.")];
-  fill(byId("placement"), chosen.placement && (placement ? description(placement, close) : gone));
+  fill(byId("placement"), chosen.placement && (placement ? description(placement, deadLinks, close) : gone));
 }

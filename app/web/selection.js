@@ -42,6 +42,9 @@ export function selectNetwork(network, changes = {}) {
 
 export const find = (name, network = selection().network) => selectNetwork(network, { find: name });
 
+/** Replaces part of a name by the one name that has it. */
+export const complete = (name) => go({ ...selection(), find: name }, "replaceState");
+
 export function setFolded(id, isFolded) {
   const current = selection();
   const listed = (ids, isIn) => [...ids.filter((other) => other !== id), ...(isIn ? [id] : [])];

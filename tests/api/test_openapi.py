@@ -105,3 +105,20 @@ def test_generated_requests_never_meet_a_server_error(all_rigs):
                 assert case.call(base_url=url).status_code < 500, case.as_curl_command()
 
         send()
+
+
+def test_every_field_and_parameter_is_described(client):
+    schema = client.read("/openapi.json")
+    models = schema["components"]["schemas"].items()
+    parts = {(name, field): part for name, model in models for field, part in model.get("properties", {}).items()}
+    operations = operations_in_swagger_order(schema)
+    parts |= {(path, each["name"]): each for path, _, o in operations for each in o.get("parameters", [])}
+    assert [key for key, part in parts.items() if not part.get("description")] == []
+
+
+def test_a_placement_s_applications_can_be_sent_back_as_they_are(site):
+    dc = site(with_san(racks(2), disk=100))
+    placement, schemas = dc.hold(database()), dc.client.read("/openapi.json")["components"]["schemas"]
+    assert schemas["Placement"]["properties"]["applications"]["items"]["$ref"].endswith("/Application")
+    job = dc.change(placement, applications=placement["applications"], traffic=placement["traffic"])
+    assert (job["status"], job["moves"]) == ("succeeded", [])

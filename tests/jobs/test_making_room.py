@@ -50,3 +50,13 @@ def test_a_degraded_placement_is_not_searched_so_nothing_is_proved(rig_site):
 def test_staged_moves_make_no_room(rig_site):
     refused = scattered(rig_site, 1, 1).place(gpus(8), max_moves=1, staged=True)
     assert refused["status"] == "infeasible" and "frees nothing" in refused["explanation"]["summary"]
+
+
+def test_on_a_larger_site_the_fewest_moves_are_found_and_fewer_are_ruled_out(rig_site):
+    dc = rig_site(racks(40, resources={"gpu": 8}))
+    servers = [f"r0s{number}" for number in range(40) for _ in range(2 if number in (7, 33) else 4)]
+    dc.adopt(gpus(1, len(servers)), *servers)
+    refused = dc.place(gpus(8, replicas=2), max_moves=3)
+    assert (refused["status"], refused["explanation"]["causes"][-1]["max_moves"]) == ("infeasible", 4)
+    job = dc.place(gpus(8, replicas=2), max_moves=None, options={"time_limit_s": 1})
+    assert (sorted(hosts_of(job["placements"][0])), len(job["moves"])) == (["r0s33", "r0s7"], 4 + 2)

@@ -6,7 +6,8 @@ from urllib.parse import quote, urlencode
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.documents import application, clique, flow, link, racks, unique
+from tests.support.documents import application, clique, flow, link, pair, racks, unique
+from tests.support.site import Site, assignments, placement_of
 
 pytestmark = pytest.mark.browser
 
@@ -149,7 +150,7 @@ def test_markup_in_names_is_only_text(page, client, visit, markup):
     expect(page).to_have_title(f"{name} · Rackfit")
     expect(page.locator(".card.holds .name")).to_have_text(switch)
     expect(page.locator("#outages .chip")).to_have_text(server)
-    for panel in ("placement", "placements", "jobs", "busiest", "figures", "degraded", "lines"):
+    for panel in ("placement", "placements", "jobs", "busiest", "figures", "degraded", "lines", "events"):
         expect(page.locator(f"#{panel}")).to_contain_text(markup)
     assert page.locator(".tile.found").get_attribute("title").startswith(f"{server}: down")
     assert page.locator("img").count() == 1
@@ -162,3 +163,51 @@ def test_an_outage_of_the_service_is_said_and_ridden_out(page, visit):
     expect(page.locator(".tile")).to_have_count(2)
     page.unroute("**/overview/topologies*")
     expect(page.locator("#trouble")).to_be_empty()
+
+
+def test_a_placement_shows_its_name_components_pending_moves_stranded_instances_and_events(page, client, visit):
+    dc = Site(client, racks(2, 2))
+    placement = placement_of(dc.adopt(pair(), "r0s0", "r1s0", name="orders"))
+    dc.change(placement, assignments=assignments(pair(), None, "r0s1"), staged=True)
+    dc.set_servers("down", "r0s0")
+    visit(dc.name, placement=placement["id"])
+    expect(page.locator("#placements .item")).to_contain_text("orderspending1 strandeddegraded")
+    expect(page.locator("#stranded .item")).to_have_text("a 0r0s0")
+    expect(page.locator("#pending .item")).to_have_text("b 0r1s0 → r0s1")
+    expect(page.locator(".tile.leaving")).to_have_attribute("data-key", "r1s0")
+    expect(page.locator("#events .name").first).to_have_text("orders degraded")
+    colours = page.locator("#placement .key .swatch").evaluate_all("all => all.map(e => e.style.background)")
+    assert len(set(colours)) == 2
+
+
+def test_part_of_a_name_finds_a_server_or_a_placement(page, client, visit):
+    dc = Site(client, racks(2, 12))
+    dc.hold(clique(1), name="Orders-DB")
+    visit(dc.name, find="1S1")
+    expect(page.locator("#matches .chip")).to_have_text(["r1s1", "r1s10", "r1s11"])
+    visit(dc.name, find="s11")
+    expect(page.locator(".tile.found")).to_have_attribute("data-key", "r1s11")
+    visit(dc.name, find="ders-d")
+    expect(page.locator("#placements .item")).to_contain_text("Orders-DB")
+
+
+def test_a_far_flung_placement_and_a_failed_switch_are_in_view_with_whole_labels_and_no_dead_link(
+    page, client, visit
+):
+    spines = [f"hall-a-row-10-spine-switch-{number:02}" for number in range(14)]
+    dc = Site(client, racks(*[2] * 11, spines=spines))
+    placement = placement_of(dc.adopt(pair(mbps=14), "r0s0", "r10s0"))
+    client.patch(
+        dc.path,
+        json={
+            "switches": [{"name": spines[-1], "state": "down"}],
+            "links": [{"from": "r0s0", "to": "r0", "state": "down"}],
+        },
+    )
+    page.set_viewport_size({"width": 1280, "height": 640})
+    visit(dc.name, placement=placement["id"])
+    for card in page.locator(".card.holds, .card.failed").all():
+        expect(card).to_be_in_viewport(ratio=1)
+    assert not page.locator(".card .name").evaluate_all("all => all.some(e => e.scrollWidth > e.clientWidth + 1)")
+    for panel in ("#figures", "#busiest", "#placement"):
+        expect(page.locator(panel)).not_to_contain_text("r0s0 → r0")

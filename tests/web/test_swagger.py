@@ -50,7 +50,9 @@ def test_the_prefilled_examples_succeed_from_top_to_bottom(page, tmp_path):
             operation.locator(".opblock-summary-control").click()
         assert len(statuses) == sum(map(len, service.client.read("/openapi.json")["paths"].values()))
     # The job has ended by the time that it is cancelled.
-    assert {name: status for name, status in statuses.items() if status >= 300} == {"cancel_job": 409}
+    assert {name: status for name, status in statuses.items() if status >= 300} == dict.fromkeys(
+        ("finish_job", "cancel_job", "apply_job", "confirm_moves", "abort_moves"), 409
+    )
 
 
 def test_authorize_sends_the_token_and_markup_stays_text(page, guarded, markup):

@@ -55,7 +55,7 @@ class Conditions:
     @cached_property
     def utilisation(self) -> Floats:
         capacity = self.site.fabric.capacity[self.site.fabric.accounts[self.name]]
-        shares: Floats = (capacity - self.site.left(self.name)) / np.maximum(1, capacity)
+        shares: Floats = (capacity - self.site.left(self.name)) / np.maximum(1, capacity) * self.usable
         return shares
 
     @cached_property

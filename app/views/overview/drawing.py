@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from app.model.arrays import NONE, Ints, filled, joined
+from app.model.network import Network
 from app.views import capacity
 from app.views.overview.conditions import LOOKS, Conditions
 from app.views.overview.folding import Wishes, unfolded
@@ -12,13 +13,23 @@ from app.views.overview.outline import Part, natural, outline_of
 
 Json = dict[str, Any]
 MOST_LINES, MOST_TILES = 3_000, 1_000
+_MOST_MATCHES = 24
+
+
+def _matches(network: Network, text: str | None) -> list[str]:
+    """The node of that name, or else those that have it in theirs."""
+    if text is None or text in network.index:
+        return [text] if text else []
+    folded = text.casefold()
+    return [name for name in network.names if folded in name.casefold()]
 
 
 class Drawing:
     def __init__(self, now: Conditions, wishes: Wishes) -> None:
         self.now, self.network = now, now.network
         self.outline = outline_of(self.network, shows_unwired=now.name == "lan")
-        self.found = self.network.index.get(wishes.find or "", NONE)
+        self.matches = _matches(self.network, wishes.find)
+        self.found = self.network.index[self.matches[0]] if len(self.matches) == 1 else NONE
         part_of, size = self.outline.part_of, len(self.outline.parts)
         self.server_parts = part_of[: self.network.server_count]
         self.found_part = NONE if self.found == NONE else int(part_of[self.found])
@@ -43,6 +54,8 @@ class Drawing:
             "lines": lines,
             "lines_left_out": left_out,
             "found": self.found_part != NONE,
+            "matches": sorted(self.matches[:_MOST_MATCHES], key=natural),
+            "match_count": len(self.matches),
         }
 
     def _count(self, nodes: Ints) -> list[int]:
