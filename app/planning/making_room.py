@@ -59,7 +59,7 @@ class RoomMaker:
         return result if result.answer or are_all else replace(result, bound=0)
 
     def _by_eviction(self, tenants: Tenants, everyone: list[Held], most: int, effort: Effort) -> Answer | None:
-        """A few plain choices of who must go, each a small problem. A search of a large site seldom finds these."""
+        """A few choices of who must go, each a small problem. A search of a large site seldom finds these."""
         best: tuple[tuple[int, int], Answer] | None = None
         tried = []
         for evicted in islice(tenants.clearings(effort.options.seed), _CLEARINGS):

@@ -1,5 +1,7 @@
 """Editing a topology that has placements on it."""
 
+from unittest.mock import ANY
+
 import pytest
 
 from tests.support.documents import application, clique, database, flow, link, pair, racks, with_san
@@ -83,11 +85,11 @@ def test_states_move_nothing_and_show_in_the_document(site):
             for assignment in placement["assignments"]
             if assignment["server"] == element.get("name")
         ]
-        assert dc.read(placement) == placement | {"status": "degraded", "stranded": stranded}
+        assert dc.read(placement) == placement | {"status": "degraded", "stranded": stranded, "updated_at": ANY}
         assert dc.replace(dc.client.read(dc.path)).status_code == 200
         assert dc.client.read("/v1/placements", topology=dc.name, status="degraded")["items"] != []
         dc.client.patch(dc.path, json={field: [element | {"state": "up"}]})
-        assert dc.read(placement) == placement
+        assert dc.read(placement) == placement | {"updated_at": ANY}
     problem(dc.client.patch(dc.path, json={}, headers={"If-Match": etag}), 412, "precondition_failed")
 
 

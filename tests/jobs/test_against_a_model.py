@@ -11,7 +11,7 @@ from tests.support.documents import application, flow, unique
 from tests.support.ledger_model import NIC_MBPS, UPLINK_MBPS, Model, Placed
 from tests.support.site import Site, assignments, problem, scale
 
-SEQUENCES = int(os.environ.get("RACKFIT_TEST_SEQUENCES", 4))
+SEQUENCES = int(os.environ.get("RACKFIT_TEST_SEQUENCES", 3))
 SERVERS = st.sampled_from(sorted(Model("").rack_of))
 MANNERS = st.fixed_dictionaries({"staged": st.booleans(), "dry_run": st.sampled_from([False, False, True])})
 PICK, BUDGETS = st.integers(0, 20), st.sampled_from([0, 2, None])

@@ -1,5 +1,7 @@
 """What a failover does when the repair is not plain: cuts, bystanders, too few spares and unfinished drains."""
 
+from unittest.mock import ANY
+
 import pytest
 
 from tests.support.documents import application, clique, database, flow, link, pair, racks, servers_of, with_san
@@ -34,7 +36,7 @@ def test_an_instance_without_traffic_leaves_a_server_that_is_cut_off(site):
     )
     assert dc.capacity()["servers"] == {"total": 3, "free": 1, "used": 0, "unavailable": 2}
     dc.client.patch(dc.path, json={"switches": [{"name": "r0", "state": "up"}]})
-    assert dc.read(placement) == placement
+    assert dc.read(placement) == placement | {"updated_at": ANY}
 
     assert moves_of(dc.fail(links=[{"from": "r0s0", "to": "r0"}], dry_run=True))[0][0] == "r0s0"
     assert moves_of(dc.fail(switches=["r0"])) == [("r0s0", "r1s0")]

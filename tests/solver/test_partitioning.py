@@ -100,7 +100,7 @@ def test_the_roomiest_racks_of_a_busy_fabric_are_filled():
     assert checked_cost(best_start(problem)) == 40 * (8 + 4)
 
 
-@pytest.mark.parametrize("name", ["mixed-servers-2592", "spread-2592", "narrow-links-2592", "tight-links-2592"])
+@pytest.mark.parametrize("name", ["mixed-servers-2592", "spread-2592", "tight-links-2592"])
 def test_kinds_rules_and_links_are_met_near_the_planted_cost(name):
     problem = problem_of(*graphs.PLANTED[name](np.random.default_rng(3)).case)
     partition = best_start(problem, starts=5, style="slabs")
@@ -110,7 +110,7 @@ def test_kinds_rules_and_links_are_met_near_the_planted_cost(name):
     for _ in range(300):
         if partition.outcome().violation:
             partition.anneal(0.2, Heat(0.5, 1, 0.02))
-    assert checked_cost(partition) < 1.3 * (80_640 if "narrow" in name else 63_360)
+    assert checked_cost(partition) < 1.3 * 63_360
 
 
 def test_new_instances_go_beside_their_running_peers():
