@@ -1,3 +1,3 @@
 """Rackfit: network-aware placement of distributed applications."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -29,6 +29,7 @@ class Code(Enum):
     BODY_TOO_LARGE = 413, "The body is too large"
     INVALID_INPUT = 422, "The input is invalid"
     LIMIT_EXCEEDED = 422, "The input is past a limit"
+    NOT_EXPORTABLE = 422, "The format cannot hold one of the names"
     NOT_A_TREE = 422, "The formulation needs a tree"
     IDEMPOTENCY_KEY_REUSED = 422, "The Idempotency-Key belongs to another request"
     QUEUE_FULL = 429, "The queue is full"

@@ -34,13 +34,17 @@ def etag(value: str) -> dict[str, str]:
 
 
 def warnings(lines: list[str], rest: str = "more") -> dict[str, str]:
+    return {WARNINGS: as_header(lines, _HEADER_BYTES, rest)} if lines else {}
+
+
+def as_header(lines: list[str], most_bytes: int, rest: str) -> str:
     """As ASCII JSON, since names may be in any script."""
     shown = list(lines)
     header = dumps(shown)
-    while len(header) > _HEADER_BYTES:
+    while len(header) > most_bytes:
         shown.pop()
         header = dumps([*shown, f"and {len(lines) - len(shown)} {rest}"])
-    return {WARNINGS: header} if lines else {}
+    return header
 
 
 def summary(model: type[BaseModel], row: Row, **more: object) -> dict[str, Any]:

@@ -26,3 +26,4 @@ PLACE = {"topology": "dc1", "applications": ["shop"], "options": {"time_limit_s"
 CHANGE = {"scale": [{"application": "shop", "component": "web", "replicas": 4}]}
 FAILOVER = {"servers": ["s1"], "max_moves": 1, "partial": True}
 REBALANCE = {"max_moves": 2}
+ALERTS = {"alerts": [{"status": "resolved", "labels": {"alertname": "NodeDown", "instance": "s2:9100"}}]}

@@ -11,17 +11,20 @@ from app.api import answers
 from app.api.dependencies import Db
 from app.api.replacing import replace_topology
 from app.errors import Code
-from app.importers.convert import convert
+from app.importers.convert import convert_with_account
 from app.importers.options import HELP, DecimalMark, Format, Kind, Options
 from app.importers.sources import invalid
 from app.schemas.application import Application
+from app.schemas.requests import PlaceRequest
 from app.schemas.topology import Topology
 from app.store import applications, topologies
 from app.store.database import Database
 
 router = APIRouter(tags=["Import"])
 
+_ACCOUNT, _ACCOUNT_BYTES = "Rackfit-Account", 700
 _RAW_BODY_NAME = "upload"
+_THE_REST = "more; rackfit import prints them all"
 _FILE = {"type": "string", "format": "binary"}
 # Described by hand: with a File parameter, FastAPI would take the raw body of `curl --data-binary` for a form.
 _REQUEST_BODY = {
@@ -38,19 +41,23 @@ _REQUEST_BODY = {
     },
 }
 _ANSWER: dict[str, Any] = {
-    "model": Topology | Application,
+    "model": Topology | Application | PlaceRequest,
     "headers": {
+        _ACCOUNT: {
+            "description": "What was found, and how it was read: a JSON list.",
+            "schema": {"type": "string"},
+        },
         answers.WARNINGS: {
             "description": "What was assumed or left out: a JSON list.",
             "schema": {"type": "string"},
-        }
+        },
     },
 }
 
 
 @router.post(
     "/v1/imports/{format}",
-    summary="Import Slurm, ibnetdiscover or CSV files",
+    summary="Import Slurm, ibnetdiscover, Kubernetes, CSV or .xlsx files",
     openapi_extra={"requestBody": _REQUEST_BODY},
     responses={
         200: {"description": "The document, ready to be stored or edited.", **_ANSWER},
@@ -61,25 +68,29 @@ async def import_files(
     request: Request,
     db: Db,
     file_format: Annotated[Format, Path(alias="format", description="What kind of files they are.")],
+    column: Annotated[list[str], Query(default_factory=list, description=HELP["column"])],
+    server_role: Annotated[list[str], Query(default_factory=list, description=HELP["server_role"])],
+    level: Annotated[list[str], Query(default_factory=list, description=HELP["level"])],
     name: Annotated[str | None, Query(description=HELP["name"])] = None,
     mbps: Annotated[str | None, Query(description=HELP["mbps"])] = None,
     uplink_mbps: Annotated[str | None, Query(description=HELP["uplink_mbps"])] = None,
     encoding: Annotated[str | None, Query(description=HELP["encoding"])] = None,
     kind: Annotated[Kind | None, Query(description=HELP["kind"])] = None,
     decimal: Annotated[DecimalMark | None, Query(description=HELP["decimal"])] = None,
+    topology: Annotated[str | None, Query(description=HELP["topology"])] = None,
     store: Annotated[bool, Query(description="Store the document too.")] = False,
     sync: Annotated[
         bool, Query(description="With `store`: replace the topology of that name, as a PUT with `sync` does.")
     ] = False,
 ) -> Response:
-    """Make a topology, or from CSV an application, out of one or more files.
+    """Make a topology, an application or a request to adopt running pods, out of one or more files.
 
     Read the `Rackfit-Warnings` response header: it says what was assumed or left out.
     """
     if sync and not store:
         raise invalid("sync needs store=true")
     files = await _read_files(request)
-    options = Options(name, mbps, uplink_mbps, encoding, kind, decimal)
+    options = Options(name, mbps, uplink_mbps, encoding, kind, decimal, column, server_role, level, topology)
     return await run_in_threadpool(_answer, file_format, files, options, db if store else None, sync)
 
 
@@ -104,9 +115,11 @@ async def _read_files(request: Request) -> list[tuple[str, bytes]]:
 def _answer(
     file_format: Format, files: list[tuple[str, bytes]], options: Options, db: Database | None, is_sync: bool
 ) -> Response:
-    document, warnings = convert(file_format, files, options)
+    (document, warnings), account = convert_with_account(file_format, files, options)
     status, headers = 200, {}
     if db is not None:
+        if isinstance(document, PlaceRequest):
+            raise invalid("running pods make a request, which is not stored: POST it to /v1/placements")
         status, headers = (
             201,
             answers.location("topologies" if isinstance(document, Topology) else "applications", document.name),
@@ -120,5 +133,6 @@ def _answer(
             status, warnings = 201 if replaced.is_new else 200, effects + warnings
         else:
             topologies.create(db, document)
-    headers |= answers.warnings(warnings, "more; rackfit import prints them all")
+    headers |= answers.warnings(warnings, _THE_REST)
+    headers[_ACCOUNT] = answers.as_header([account[-1], *account[:-1]], _ACCOUNT_BYTES, _THE_REST)
     return answers.json(document.to_json(), status, headers)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 
 from app import limits
 from app.api import answers
@@ -13,7 +13,9 @@ from app.schemas.document import shortened
 from app.schemas.fields import has_control_characters
 from app.schemas.responses import Flow, Page, Placement, PlacementHeadroom
 from app.store import ledger, placements
+from app.store.sites import get_topology, load_site
 from app.views.capacity import headroom
+from app.views.exports import EXPORTS, ExportFormat
 from app.views.routes import flows
 
 router = APIRouter(prefix="/v1/placements")
@@ -72,6 +74,28 @@ def list_routes(db: Db, placement_id: PlacementId, window: Paging) -> Response:
     with db.read() as connection:
         record = placements.record_of(placements.get(connection, placement_id))
     return answers.json(window.page_from_offset(flows(record, window.offset, window.size + 1)))
+
+
+@router.get(
+    "/{id}/export/{format}",
+    tags=["Placements"],
+    response_class=Response,
+    responses={200: {"content": {export.media_type: {} for export in EXPORTS.values()}}},
+)
+def export_placement(
+    db: Db,
+    placement_id: PlacementId,
+    file_format: Annotated[
+        ExportFormat,
+        Path(alias="format", description="What to write.", openapi_examples={"example": {"value": "hostfile"}}),
+    ],
+) -> Response:
+    """A hostfile for MPI and Slurm, an Ansible inventory, Kubernetes patches or CSV. A 422 if a name is unfit."""
+    with db.read() as connection:
+        placement = placements.get(connection, placement_id)
+        fabric = load_site(connection, get_topology(connection, placement.topology)).fabric
+    write, media_type = EXPORTS[file_format]
+    return Response(write(placements.record_of(placement), fabric), media_type=media_type)
 
 
 @router.get("/{id}/headroom", tags=["Capacity"], response_model=PlacementHeadroom)

@@ -8,8 +8,10 @@ from app.api import answers, examples
 from app.api.conditions import Conditional
 from app.api.dependencies import JobSubmitter, PlacementId, RequestOrigin, TopologyName, body
 from app.api.schema import takes
+from app.jobs.alerting import take_alerts
+from app.schemas.alerts import Alerts
 from app.schemas.requests import ChangeRequest, FailoverRequest, JobRequest, PlaceRequest, RebalanceRequest
-from app.schemas.responses import Job
+from app.schemas.responses import AlertOutcome, Job
 from app.store import jobs
 from app.store.database import Row
 
@@ -58,6 +60,19 @@ def fail_over(
 ) -> Response:
     """Record a failure at once, and repair what rests on it: the fewest moves, then the least cost."""
     return _accepted(submitter.submit(request, name, origin))
+
+
+@router.post(
+    "/topologies/{name}/alerts",
+    tags=["Run time"],
+    response_model=AlertOutcome,
+    openapi_extra=takes(Alerts, examples.ALERTS),
+)
+def receive_alerts(
+    http: Request, submitter: JobSubmitter, name: TopologyName, alerts: Annotated[Alerts, body(Alerts)]
+) -> Response:
+    """Alertmanager's webhook. Firing takes a server down, with a partial failover; resolved brings it back."""
+    return answers.json(take_alerts(submitter, name, alerts, http.state.request_id))
 
 
 @router.post("/topologies/{name}/rebalances", **_starts_job("Run time", RebalanceRequest, examples.REBALANCE))

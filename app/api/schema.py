@@ -7,6 +7,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from app.api.problems import MEDIA_TYPE
+from app.schemas.alerts import Alerts
 from app.schemas.application import Application
 from app.schemas.document import Document
 from app.schemas.requests import REQUESTS, Settling
@@ -51,7 +52,7 @@ def describe(api: FastAPI) -> dict[str, Any]:
         tags=TAGS,
         separate_input_output_schemas=False,
     )
-    models = (Topology, Application, StateChanges, Settling, ProblemDocument, *REQUESTS.values())
+    models = (Topology, Application, StateChanges, Settling, Alerts, ProblemDocument, *REQUESTS.values())
     definitions = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)[1][
         "$defs"
     ]

@@ -1,14 +1,15 @@
 """The `rackfit` command. Commands import what they need when they run, so that --help is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
-from app.cli import importing, placing, serving
+from app import __version__
+from app.cli import importing, operating, placing, serving
 from app.errors import RackfitError
 
 cli = typer.Typer(
-    help="Places distributed applications on a data centre's servers.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -19,6 +20,24 @@ cli.command()(serving.migrate)
 cli.command()(placing.place)
 cli.command("import")(importing.import_files)
 cli.command()(serving.openapi)
+cli.command("list", rich_help_panel="On a running service")(operating.list_all)
+for command in ("store", "show", "export", "drain", "failover", "release", "apply", "confirm", "abort"):
+    cli.command(rich_help_panel="On a running service")(getattr(operating, command))
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"rackfit {__version__}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Places distributed applications on a data centre's servers."""
 
 
 def main() -> None:

@@ -2,20 +2,23 @@
 
 import io
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from app.schemas.quantities import from_units
-from app.schemas.responses import Explanation
-from app.solver import board
+Json = dict[str, Any]
 
 _BUSIEST_LINKS = 5
+_COLUMNS = {
+    "topologies": ("name", "servers", "switches", "links", "updated_at"),
+    "applications": ("name", "components", "instances", "updated_at"),
+    "jobs": ("id", "kind", "topology", "status", "dry_run", "created_at"),
+    "placements": ("id", "name", "topology", "status", "instances", "cost", "pending"),
+}
 
 
 def _console(stderr: bool = False) -> Console:
@@ -29,18 +32,26 @@ def _console(stderr: bool = False) -> Console:
 
 
 @contextmanager
-def live_progress() -> Iterator[board.Progress]:
+def status_line(first: str) -> Iterator[Callable[[str], None]]:
+    """Gives a function that replaces the line. Only a terminal sees it."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     columns = SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
-    with Progress(
-        *columns, console=_console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    ) as display:
-        task = display.add_task("loading the solver (the first run compiles it, in about 30 s)")
+    with Progress(*columns, console=_console(stderr=True), transient=True) as display:
+        task = display.add_task(first)
+        yield lambda text: display.update(task, description=text)
 
-        def update(cost: int | None, bound: int) -> None:
-            best = "no answer yet" if cost is None else f"best {from_units(cost):,}"
-            display.update(task, description=f"{best}, bound {from_units(bound):,} hop Mbit/s")
 
-        yield update
+def best_so_far(cost: float | None, bound: float) -> str:
+    return f"{'no answer yet' if cost is None else f'best {cost:,}'}, bound {bound:,} hop Mbit/s"
+
+
+def progress_of(job: Json) -> str:
+    progress = job["progress"]
+    return best_so_far(progress["hop_mbps"], progress["lower_bound"]) if progress else str(job["status"])
 
 
 def _table(headers: list[str], rows: Iterable[Iterable[object]]) -> Table:
@@ -54,12 +65,18 @@ def _table(headers: list[str], rows: Iterable[Iterable[object]]) -> Table:
 
 def print_placement(placement: dict[str, Any]) -> None:
     console, cost = _console(), placement["cost"]
-    console.print(
-        _table(
-            ["Component", "Replica", "Server"],
-            ((a["component"], a["replica"], a["server"]) for a in placement["assignments"]),
-        )
+    if placement["id"]:
+        pending = f", with moves pending in job {placement['pending']}" * bool(placement["pending"])
+        name = f"{placement['name']} ({placement['id']})" if placement["name"] else placement["id"]
+        console.print(f"Placement {name} on {placement['topology']}: {placement['status']}{pending}.")
+    stranded = {tuple(instance.values()) for instance in placement["stranded"]}
+    instances = (
+        (a["component"], a["replica"], a["server"] + " (stranded)" * (tuple(a.values())[:3] in stranded))
+        for a in placement["assignments"]
     )
+    console.print(_table(["Component", "Replica", "Server"], instances))
+    if placement["explanation"]:
+        console.print(placement["explanation"]["summary"])
     if placement["files"]:
         console.print(_table(["File", "Device"], ((file["name"], file["device"]) for file in placement["files"])))
     if loads := sorted(placement["link_loads"], key=lambda load: load["remaining_mbps"] / load["mbps"]):
@@ -73,10 +90,48 @@ def print_placement(placement: dict[str, Any]) -> None:
     console.print(f"Between switches: {cost['inter_switch_mbps']} Mbit/s. Mean hops: {cost['mean_hops']:.2f}.")
 
 
-def print_explanation(status: str, explanation: Explanation) -> None:
+def print_explanation(status: str, explanation: Json) -> None:
     console = _console(stderr=True)
-    console.print(f"{status}: {explanation.summary}")
-    for cause in explanation.causes:
-        console.print(f"  {cause.kind}: {cause.detail}")
-    if explanation.verified:
+    console.print(f"{status}: {explanation['summary']}")
+    for cause in explanation["causes"]:
+        console.print(f"  {cause['kind']}: {cause['detail']}")
+    if explanation["verified"]:
         console.print("With that remedied, it fits.")
+
+
+def print_job(job: Json) -> None:
+    console, is_new = _console(), job["kind"] == "place"
+    for placement in job["placements"][:1] if is_new else ():
+        print_placement(placement)
+    if moves := [move for move in job["moves"] if move["from"] or not is_new]:
+        rows = (
+            (
+                m["application"],
+                m["component"],
+                m["replica"],
+                m["from"] or "new",
+                m["to"] or "removed",
+                "swap" * m["swap"],
+            )
+            for m in moves
+        )
+        console.print(_table(["Application", "Component", "Replica", "From", "To", ""], rows))
+    next_step = f" Nothing was changed; to do it: rackfit apply {job['id']}" * (
+        job["dry_run"] and job["status"] == "succeeded"
+    )
+    if job["staged"] and job["placements"] and not job["dry_run"]:
+        next_step = f" Once the moves are made: rackfit confirm {job['id']}"
+    console.print(f"Job {job['id']}: {job['status']}.{next_step}")
+    if job["explanation"]:
+        print_explanation(job["status"], job["explanation"])
+    if job["error"]:
+        _console(stderr=True).print(f"{job['status']}: {job['error']}")
+
+
+def print_list(what: str, items: list[Json]) -> None:
+    if what == "placements":
+        items = [
+            each | {"instances": len(each["assignments"]), "cost": each["cost"]["hop_mbps"]} for each in items
+        ]
+    rows = (["" if item[column] is None else item[column] for column in _COLUMNS[what]] for item in items)
+    _console().print(_table([column.replace("_", " ").capitalize() for column in _COLUMNS[what]], rows))

@@ -8,13 +8,22 @@ from typing import Annotated
 
 import typer
 
+from app.cli.client import REFUSED, Json, Service
 from app.cli.files import blaming, read_bytes
+from app.cli.operating import URL_HELP, DryRun, read_object, run_job
 from app.errors import refuse
 
 
 def place(
-    topology: Annotated[Path, typer.Argument(help="A topology, in JSON or YAML.")],
-    application: Annotated[Path, typer.Argument(help="An application, in JSON or YAML.")],
+    topology: Annotated[
+        Path, typer.Argument(help="A topology, in JSON or YAML. With --url, a stored one's name.")
+    ],
+    application: Annotated[
+        Path,
+        typer.Argument(
+            help="An application, in JSON or YAML. With --url, also a stored one's name, or a request."
+        ),
+    ],
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Default: until it stops improving, 10 s at most.")
     ] = None,
@@ -24,13 +33,72 @@ def place(
     seed: int = 0,
     encoding: Annotated[str | None, typer.Option(help="The files' code page, where it cannot be told.")] = None,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print the placement, or why there is none, as JSON.")
+        bool,
+        typer.Option("--json", help="Print the placement, or why there is none, as JSON. With --url, the job."),
     ] = False,
     patience: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="End when the answer has not improved for this long.")
     ] = None,
+    url: Annotated[
+        str | None, typer.Option(help=f"{URL_HELP} Default: RACKFIT_URL, unless TOPOLOGY is a file.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="With --url: the placement's name.")] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="With --url. It may repeat.")
+    ] = None,
+    max_moves: Annotated[int, typer.Option(min=0, help="With --url: how many others may move to make room.")] = 0,
+    dry_run: DryRun = False,
 ) -> None:
-    """Place an application on an empty topology, with no server. Exits 1 if no placement is found."""
+    """Place an application: on a service, or without --url on an empty topology. Exits 1 if nothing is found."""
+    given = {
+        "time_limit_s": time_limit,
+        "patience_s": patience,
+        "formulation": formulation,
+        "backend": backend,
+        "gap": gap,
+        "seed": seed,
+    }
+    options = {
+        field: value
+        for field, value in given.items()
+        if value not in (None, "auto") and (value or field.endswith("_s"))
+    }
+    extras = {"name": name, "labels": _labels(label or []), "max_moves": max_moves, "dry_run": dry_run}
+    extras = {field: value for field, value in extras.items() if value}
+    if url := url or (None if os.path.exists(topology) else os.environ.get("RACKFIT_URL")):
+        service = Service(url, as_json)
+        request = _request(service, str(topology), application, encoding)
+        earlier = request.get("options")
+        run_job(
+            service,
+            "placements",
+            request=request
+            | extras
+            | {"options": {**earlier, **options} if isinstance(earlier, dict) else options},
+        )
+    if extras:
+        raise typer.BadParameter("--name, --label, --max-moves and --dry-run need --url")
+    _place_here(topology, application, options, encoding, as_json)
+
+
+def _labels(entries: list[str]) -> dict[str, str]:
+    if not all("=" in entry for entry in entries):
+        raise typer.BadParameter("--label takes KEY=VALUE")
+    return dict(entry.split("=", 1) for entry in entries)
+
+
+def _request(service: Service, topology: str, application: Path, encoding: str | None) -> Json:
+    if os.path.isfile(topology) and Path(topology).suffix:
+        service.fail(f"with --url, name a stored topology; first run: rackfit store {topology}", REFUSED)
+    is_file = os.path.exists(application) or application.suffix in (".json", ".yaml", ".yml", ".gz")
+    document = read_object(application, encoding, service) if is_file else None
+    request = (
+        document if document and "applications" in document else {"applications": [document or str(application)]}
+    )
+    return request | {"topology": topology}
+
+
+def _place_here(topology: Path, application: Path, given: Json, encoding: str | None, as_json: bool) -> None:
     import orjson
 
     from app.model.compiling import compile_fabric
@@ -38,13 +106,11 @@ def place(
     from app.model.site import Site
     from app.reading import read_document
     from app.schemas.application import Application, Workload
+    from app.schemas.quantities import from_units
     from app.schemas.requests import Options
     from app.schemas.topology import Topology
 
-    options = Options.parse(
-        {"patience_s": patience, "formulation": formulation, "backend": backend, "gap": gap, "seed": seed}
-        | ({} if time_limit is None else {"time_limit_s": time_limit})
-    )
+    options = Options.parse(given)
     topology_data, application_data = read_bytes(topology), read_bytes(application)
     with blaming(topology):
         site = Site.empty(compile_fabric(Topology.parse(read_document(topology_data, encoding))))
@@ -53,13 +119,17 @@ def place(
         refuse(unknown_names(site.fabric, wanted))
     require_fitting_formulation(site, options)
 
-    from app.cli.display import live_progress, print_explanation, print_placement
+    from app.cli.display import best_so_far, print_explanation, print_placement, status_line
     from app.planning.placement import plan_placement
     from app.solver.engine import Effort, has_stragglers
     from app.solver.patience import Patience
     from app.solver.warm import warm_up
 
-    with live_progress() as progress:
+    with status_line("loading the solver (the first run compiles it, in about a minute)") as show:
+
+        def progress(cost: int | None, bound: int) -> None:
+            show(best_so_far(None if cost is None else from_units(cost), from_units(bound)))
+
         warm_up()
         outcome = plan_placement(
             site,
@@ -73,7 +143,7 @@ def place(
     elif not why:
         print_placement(outcome.placements()[0])
     if why:
-        print_explanation(outcome.status, why)
+        print_explanation(outcome.status, why.model_dump())
     if has_stragglers():  # a native solver that still runs would crash an orderly exit
         sys.stdout.flush()
         os._exit(bool(why))

@@ -1,60 +1,95 @@
 """From the bytes of a user's files to a valid document."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from app import limits
-from app.errors import Code, RackfitError
+from app.errors import Code
+from app.importers.account import counts_in, warn_of_doubts
 from app.importers.context import Context
 from app.importers.draft import Draft
 from app.importers.infiniband.fabric import import_ibnetdiscover
+from app.importers.kubernetes.choice import DEFAULT_TOPOLOGY, import_kubernetes
 from app.importers.options import Format, Options
 from app.importers.sheets.choice import import_csv
+from app.importers.sheets.workbooks import is_workbook, read_sheets
 from app.importers.slurm.fabric import import_slurm
-from app.importers.sources import Place, Source, invalid
+from app.importers.sources import Place, Source, invalid, reading
 from app.reading import read_text
 from app.schemas.application import Application
+from app.schemas.requests import PlaceRequest
 from app.schemas.topology import Topology
+
+Made = Topology | Application | PlaceRequest
 
 _IMPORTERS: dict[Format, Callable[[list[Source], Context], Draft]] = {
     "slurm": import_slurm,
     "ibnetdiscover": import_ibnetdiscover,
     "csv": import_csv,
+    "kubernetes": import_kubernetes,
 }
+_TAKE_TABLES = ("csv", "kubernetes")
 
 
 class Imported(NamedTuple):
-    document: Topology | Application
+    document: Made
     warnings: list[str]
 
 
 def convert(file_format: Format, files: Iterable[tuple[str, bytes]], options: Options) -> Imported:
     """`files` holds each file's name and content. Bad input raises a RackfitError with file, line and cause."""
-    if options.kind == "application" and file_format != "csv":
-        raise invalid(f"{file_format} files describe a topology; only CSV can describe an application")
-    context = Context(options)
-    sources: list[Source] = []
-    characters = 0
+    return convert_with_account(file_format, files, options)[0]
+
+
+def convert_with_account(
+    file_format: Format, files: Iterable[tuple[str, bytes]], options: Options
+) -> tuple[Imported, list[str]]:
+    """And a few lines on what was found, and how it was read."""
+    _require_fitting_options(file_format, options)
+    context, sources, names, characters = Context(options), list[Source](), [], 0
     for name, data in files:
-        sources.append(_read_source(name, data, context))
-        characters += len(sources[-1].text)
-        if characters > limits.BODY_BYTES:
-            cause = f"together, the files are past the limit of {limits.BODY_BYTES:,} bytes"
-            raise Place(name).error(cause, Code.BODY_TOO_LARGE)
+        names.append(name)
+        for source in _read_sources(name, data, file_format, context):
+            sources.append(source)
+            if (characters := characters + len(source.text)) > limits.BODY_BYTES:
+                cause = f"together, the files are past the limit of {limits.BODY_BYTES:,} bytes"
+                raise Place(name).error(cause, Code.BODY_TOO_LARGE)
     if not sources:
         raise invalid("there is no file to import")
     draft = _IMPORTERS[file_format](sources, context)
-    stem = PurePosixPath(sources[0].name.replace("\\", "/").removesuffix(".gz")).stem
-    return Imported(draft.finish(options.name or draft.name or stem), context.warnings())
+    stem = PurePosixPath(names[0].replace("\\", "/").removesuffix(".gz")).stem
+    made = draft.finish(options.name or draft.name or stem)
+    warn_of_doubts(made, context)
+    document: Made = made
+    if draft.assignments:
+        assignments = [{"application": made.name} | each for each in draft.assignments]
+        request = {
+            "topology": options.topology or DEFAULT_TOPOLOGY,
+            "name": made.name,
+            "applications": [made.to_json()],
+        }
+        document = PlaceRequest.parse(request | {"assignments": assignments})
+    return Imported(document, context.warnings()), [*context.account, counts_in(made, len(draft.assignments))]
 
 
-def _read_source(name: str, data: bytes, context: Context) -> Source:
-    try:
+def _require_fitting_options(file_format: Format, options: Options) -> None:
+    if options.kind == "application" and file_format not in _TAKE_TABLES:
+        raise invalid(
+            f"{file_format} files describe a topology; only CSV and Kubernetes can describe an application"
+        )
+    if file_format != "kubernetes" and (options.kind == "request" or options.levels or options.topology):
+        raise invalid("--kind request, --level and --topology are for Kubernetes")
+    if file_format not in _TAKE_TABLES and (options.columns or options.server_roles):
+        raise invalid(f"--column and --server-role are for tables, and {file_format} files have none")
+
+
+def _read_sources(name: str, data: bytes, file_format: Format, context: Context) -> Iterator[Source]:
+    if file_format in _TAKE_TABLES and is_workbook(data):
+        yield from read_sheets(name, data, context)
+        return
+    with reading(name):
         text = read_text(data, context.options.encoding, lambda warning: context.warn(f"{name}, {warning}"))
-    except RackfitError as error:
-        joint = ", " if error.detail.startswith("line ") else ": "
-        raise invalid(name + joint + error.detail, error.code) from None
     if not text or text.isspace():
         raise Place(name).error("the file is empty")
-    return Source(name, text)
+    yield Source(name, text)

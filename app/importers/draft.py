@@ -27,6 +27,7 @@ class Draft:
     def __init__(self, model: type[Topology] | type[Application]) -> None:
         self.model = model
         self.name: str | None = None
+        self.assignments: list[Entry] = []  # with any, the application is part of a request to adopt it
         self.entries: dict[str, list[Entry]] = defaultdict(list)
         self._places: dict[str, list[Place]] = defaultdict(list)
 

@@ -1,6 +1,7 @@
 """Input files, and errors that point into them."""
 
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class Place(NamedTuple):
 class Source(NamedTuple):
     name: str
     text: str
+    is_sheet: bool = False  # of a workbook, written out as CSV
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line with its number and its line feed, one at a time: a list of them all could be huge."""
@@ -42,10 +44,21 @@ def invalid(detail: str, code: Code = Code.INVALID_INPUT) -> RackfitError:
     return RackfitError(code, detail, [Fault("", detail)])
 
 
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Say which file an error of `app.reading` is in."""
+    try:
+        yield
+    except RackfitError as error:
+        raise invalid(
+            name + (", " if error.detail.startswith("line ") else ": ") + error.detail, error.code
+        ) from None
+
+
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:60] + "...")
 
 
-def some_of(names: Collection[str]) -> str:
-    shown = ", ".join(map(quoted, islice(names, _EXAMPLES)))
-    return shown + (f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else "")
+def some_of(names: Collection[str], most: int = _EXAMPLES) -> str:
+    shown = ", ".join(map(quoted, islice(names, most)))
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

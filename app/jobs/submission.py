@@ -126,6 +126,14 @@ class Submitter:
             Code.QUEUE_FULL, f"The queue is at its limit of {self.max_queued_jobs} jobs; try again later."
         )
 
+    def add_failover(
+        self, connection: Connection, job_id: str, topology: str, request: FailoverRequest, request_id: str
+    ) -> None:
+        """For a failure that the caller has recorded in this transaction."""
+        values = {"kind": request.kind, "topology": topology, "dry_run": False, "fingerprint": ""}
+        more = {"time_limit_s": request.options.time_limit_s, "request": compress(request.to_json())}
+        self._add(connection, job_id, Origin(request_id, None), None, values | more)
+
     def apply(self, dry_run_id: str, request_id: str) -> Row:
         """The job that reserves a dry run's plan. There is only ever one."""
         try:

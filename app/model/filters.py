@@ -16,7 +16,7 @@ _LIST_RULES = [rule for rule in RULES if isinstance(rule, ServerListRule)]
 _NO_LISTS = {
     rule.name: Component.model_fields[rule.name].get_default(call_default_factory=True) for rule in _LIST_RULES
 }
-_NOT_FILTERS = ("name", "replicas", "resources", "move_cost", "shape")
+_NOT_FILTERS = ("name", "replicas", "resources", "move_cost", "shape", "origin")
 _filter_fields = attrgetter(*(name for name in Component.model_fields if name not in (*_NOT_FILTERS, *_NO_LISTS)))
 _list_fields = attrgetter(*_NO_LISTS)
 

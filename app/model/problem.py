@@ -138,7 +138,7 @@ class Problem:
 
     def suitable_servers(self, group: Group) -> Ints:
         """Those that are up and could take one of the group's instances, were they empty."""
-        asked = group.component.model_dump_json(exclude={"name", "replicas"})
+        asked = group.component.model_dump_json(exclude={"name", "replicas", "origin"})
         if asked not in self._suitable_servers:
             servers = np.flatnonzero(self.site.takes_new)
             fits = has_room(Site.empty(self.fabric), self.demand, group.instances.start, servers)

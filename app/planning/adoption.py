@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def with_assigned(problem: Problem, assigned: Assigned) -> Problem:
 def misfits(problem: Problem, were_on: Ints) -> list[Cause]:
     """What is wrong with the assigned instances wherever the others go. `were_on` are their servers so far."""
     checks = _unsuited(problem, were_on), _overfull(problem, were_on), _crowded(problem), _too_far(problem)
-    return list(islice((cause for check in checks for cause in check), _MOST_CAUSES))
+    return list({cause.detail: cause for cause in islice(chain(*checks), _MOST_CAUSES)}.values())
 
 
 def without_search(problem: Problem, effort: Effort) -> Result | list[Cause] | None:

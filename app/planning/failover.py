@@ -69,7 +69,7 @@ def _repair(
         repair = triage.most_instances(repairer, fixes, replace(effort, progress=None))
     elif repair is None:
         repair = triage.whole_placements(repairer, fixes, effort) if has_fallback else Repair()
-    unmended = {fix.damage for fix in fixes if fix not in repair.fixes}
+    unmended = {fix.damage for fix in fixes if fix not in repair.fixes and _still_ails(site, fix.damage, repair)}
     left = [damage for damage in damages if damage in unmended]
     if not left:
         return Outcome("succeeded", site, repair.changes, repair.settled_by)
@@ -79,7 +79,18 @@ def _repair(
     status: JobStatus = "partial" if repair.changes else "infeasible" if is_proved else "timed_out"
     settled_by = repair.settled_by if repair.changes else [*repairer.refusals.values()][-1].backend
     unrepaired = explain_unrepaired(repairer, repair, left, is_partial, replace(effort, deadline=effort.overtime))
-    return Outcome(status, site, repair.changes, settled_by, overall(unrepaired, len(damages)), unrepaired)
+    why = overall(unrepaired, len(damages))
+    if status == "timed_out" and is_partial:
+        why = why.model_copy(update={"summary": f"{why.summary} Not every partial repair was ruled out."})
+    return Outcome(status, site, repair.changes, settled_by, why, unrepaired)
+
+
+def _still_ails(site: Site, damage: Damage, repair: Repair) -> bool:
+    """One fix can bring others with it: undercut instances all leave together."""
+    for change in (change for change in repair.changes if change.id == damage.held.id):
+        repaired = replace(damage.held, record=change.record, holdings=change.holdings)
+        return bool(Damage(site, repaired, damage.evicted).whole_fixes())
+    return True
 
 
 def _repair_all(repairer: Repairer, fixes: list[Fix], effort: Effort, has_fallback: bool) -> Repair | None:

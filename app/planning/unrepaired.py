@@ -64,7 +64,7 @@ def _why(repairer: Repairer, repair: Repair, damage: Damage, effort: Effort) -> 
         if found and found.counted_moves > spare:
             causes = [more_moves(found.counted_moves + repair.counted_moves, spare + repair.counted_moves)]
             return Explanation(summary=summary(refusal, causes, subject, True), causes=causes, verified=True)
-    why = explain(problem, refusal, effort.deadline, subject)
+    why = explain(problem, replace(refusal, closest=None), effort.deadline, subject)  # that was of another problem
     for cause in why.causes:
         cause.max_moves = cause.max_moves and cause.max_moves + repair.counted_moves
     return why

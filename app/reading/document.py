@@ -5,7 +5,7 @@ import re
 from app.reading.json_text import read_json
 from app.reading.refusals import unreadable
 from app.reading.text import read_text
-from app.reading.yaml_text import read_yaml
+from app.reading.yaml_text import read_yaml, read_yaml_stream
 
 # Decided once, from the opening, so that broken JSON gets JSON's error and not YAML's reading of it.
 # A slash or a typographic quote is a slip in JSON; only a bare key after the brace means YAML.
@@ -18,3 +18,8 @@ def read_document(data: bytes, encoding: str | None = None) -> object:
     if not text or text.isspace():
         raise unreadable("the document is empty")
     return read_json(text) if _OPENS_AS_JSON.match(text) else read_yaml(text)
+
+
+def read_documents(text: str) -> list[object]:
+    """One JSON document, or any number in YAML."""
+    return [read_json(text)] if _OPENS_AS_JSON.match(text) else read_yaml_stream(text)

@@ -35,7 +35,7 @@ def read_text(data: bytes, encoding: str | None = None, warn: Callable[[str], No
     if data.startswith(_GZIP):
         data = _inflate(data)
     if data.startswith(_WORKBOOKS):
-        raise unreadable("this is a workbook or a zip archive, not text; save each sheet as CSV, or unpack it")
+        raise unreadable("this is a workbook or a zip archive; unpack it, or save each sheet as CSV or .xlsx")
     text = _decode(data, encoding, warn).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

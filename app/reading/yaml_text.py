@@ -49,7 +49,8 @@ class _Open:
 class _Builder:
     """An alias shares its anchor's value, but counts against the limits as a copy."""
 
-    def __init__(self) -> None:
+    def __init__(self, takes_several: bool) -> None:
+        self.takes_several = takes_several
         self.documents: list[object] = []
         self.open = [_Open(self.documents)]
         self.anchors: dict[str, _Anchored | None] = {}  # None until the anchored value ends
@@ -70,7 +71,7 @@ class _Builder:
             self._alias(event.anchor or "")
         elif isinstance(event, yaml.DocumentStartEvent):
             self.document_line = self.line
-        elif len(self.documents) > 1:
+        elif len(self.documents) > 1 and not self.takes_several:
             raise unreadable("a second YAML document starts here; give one at a time", self.document_line)
 
     def _scalar(self, event: yaml.ScalarEvent) -> None:
@@ -159,7 +160,11 @@ class _Builder:
 
 
 def read_yaml(text: str) -> object:
-    builder = _Builder()
+    return read_yaml_stream(text, takes_several=False)[0]
+
+
+def read_yaml_stream(text: str, takes_several: bool = True) -> list[object]:
+    builder = _Builder(takes_several)
     data = text.encode()
     try:
         for event in yaml.parse(data, _PARSER):
@@ -170,7 +175,7 @@ def read_yaml(text: str) -> object:
         raise unreadable(f"invalid YAML: {error.reason}", data.count(b"\n", 0, error.position) + 1) from None
     if not builder.documents:
         raise unreadable("the document is empty")
-    return builder.documents[0]
+    return builder.documents
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> RackfitError:

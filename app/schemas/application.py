@@ -65,6 +65,11 @@ class Component(Document):
         description="The replicas as an array in row-major order. One entry may be -1, to follow `replicas`.",
     )
 
+    origin: Name | None = Field(
+        None,
+        description="For exports, its Kubernetes workload: `KIND/NAME` or `KIND/NAMESPACE/NAME`.",
+    )
+
     def axis(self, number: int | None) -> Axis:
         return axis_of(self.shape, self.replicas, number)
 

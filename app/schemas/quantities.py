@@ -32,7 +32,8 @@ def from_units(units: int) -> float:
 
 
 def _mbps_per(unit: str) -> Decimal:
-    match = _RATE.fullmatch(unit)
+    # In capitals, GBPS means bits. GBps and GB/s are bytes.
+    match = _RATE.fullmatch(unit.lower() if unit.endswith("PS") else unit)
     if not match:
         raise ValueError(f"{unit[:40]!r} is not a unit of bandwidth; use one such as Mbps, Gbps, G or MB/s")
     word = match[2] or ""

@@ -207,6 +207,20 @@ class Settlement(Response):
     placements: list[StagedPlacement] = Field(description="Where each of the job's placements stands now.")
 
 
+class SkippedAlert(Response):
+    server: str | None = Field(description="The server that it names, if any.")
+    reason: str = Field(description="Why nothing was done.")
+
+
+class AlertOutcome(Response):
+    down: list[str] = Field(description="The servers that these alerts took down.")
+    restored: list[str] = Field(description="Those that they brought back.")
+    skipped: list[SkippedAlert] = Field(
+        description="Alerts about unknown servers, or those that an operator took down."
+    )
+    job: str | None = Field(description="The id of the failover, if one was started.")
+
+
 class Event(Response):
     id: int = Field(description="Rises by one from event to event, in the order of the commits.")
     at: datetime = Field(description="When it was written.")

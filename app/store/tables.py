@@ -77,6 +77,15 @@ states = sa.Table(
     sa.Index(None, "topology_id", "generation"),
 )
 
+# The firing alerts that hold a server down. Whoever else sets its state takes it out of their hands.
+alerts = sa.Table(
+    "alerts",
+    metadata,
+    _child_of("topologies", "topology_id"),
+    *map(_key, ("server", "alert")),
+    _required("state_before", sa.Text),
+)
+
 # A row stays when it falls to zero, so that readers who follow `generation` see the release.
 ledger = sa.Table(
     "ledger",

@@ -14,7 +14,7 @@ from app.model.health import servers_cut_off_by
 from app.model.references import resolve_states
 from app.model.site import RecordedState, Site, shown_state
 from app.schemas.topology import StateChanges, Topology
-from app.store import earmarks, events, inventory, jobs, placements
+from app.store import alerts, earmarks, events, inventory, jobs, placements
 from app.store.database import Connection, Database, Row, insert, new_id, page, upsert
 from app.store.etags import require_match
 from app.store.review import Refit, Review
@@ -138,6 +138,8 @@ def _write_replacement(
     upsert(connection, topology_documents, [{"topology_id": old.id, **compiled.blobs}])
     connection.execute(states.delete().where(states.c.topology_id == old.id))
     _write_states(connection, old, review.states)
+    alerted = alerts.holds(connection, old.id)
+    alerts.forget(connection, old.id, (name for name in alerted if Element("server", name) not in review.states))
     events.record(connection, "topology.changed", old.name, how="sync" if is_sync else "put", revived=len(revived))
     review.apply(connection, old)
     rerouted = [each.placement_id for each in review.refitted if not each.is_undercut]
@@ -176,6 +178,7 @@ def patch(
 
 def set_states(connection: Connection, topology: Row, site: Site, changes: Mapping[Element, RecordedState]) -> Row:
     """The caller holds the topology's lock."""
+    alerts.forget(connection, topology.id, (element.name for element in changes if element.kind == "server"))
     changes = {element: state for element, state in changes.items() if not site.is_in(element, state)}
     if not changes:
         return topology

@@ -70,7 +70,7 @@ def test_refusals_files_and_degraded_placements_are_as_declared(site):
     for path, methods in schema["paths"].items():
         if "get" in methods and "/v1/" in path:
             filters = {p["name"]: dc.name for p in methods["get"].get("parameters", []) if p["name"] == "topology"}
-            response = dc.client.get(path.format(name=dc.name, id=placement["id"]), params=filters)
+            response = dc.client.get(path.format(name=dc.name, id=placement["id"], format="csv"), params=filters)
             assert_as_declared(schema, methods["get"], response)
 
 

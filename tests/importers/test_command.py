@@ -24,4 +24,5 @@ def test_the_document_goes_to_stdout_and_warnings_to_stderr():
     topology = json.loads(result.stdout)
     assert topology["name"] == "lab"
     assert {link["mbps"] for link in topology["links"]} == {10000, 40000}
-    assert result.stderr == "warning: LinkSpeed has no unit, so it was ignored\n"
+    assert result.stderr.splitlines()[0] == "warning: LinkSpeed has no unit, so it was ignored"
+    assert result.stderr.splitlines()[-1].startswith("read: the topology 'lab' has 6 servers")

@@ -117,7 +117,7 @@ def test_a_compressed_windows_file_gives_the_same_topology():
         ("SwitchName=b Nodes=x[1-", "the brackets in 'x[1-' do not pair up"),
         ("SwitchName=b Nodes=x[5-2]", "'5-2' in a host list is not"),
         ("SwitchName=b Nodes=x y", "expected Key=Value"),
-        ("SwitchName=b Nodes=x nodes=y", "'nodes' is given twice"),
+        ("SwitchName=b Nodes=x switchname=y", "'switchname' is given twice"),
         ("NodeName=n CPUs=many", "cpus must be a whole number"),
         ("NodeName=n State=asleep", "the state 'asleep' is not one of"),
     ],
@@ -127,5 +127,5 @@ def test_faults_name_file_line_and_cause(line, cause):
     assert error.detail.startswith(f"t.conf, line 3: {cause}")
 
 
-def test_node_lines_alone_are_not_a_topology():
-    assert "give topology.conf too" in refusal("slurm", fixtures("slurm.conf"), mbps="1").detail
+def test_switches_without_nodes_are_not_a_topology():
+    assert "give topology.conf too" in refusal("slurm", {"t.conf": "SwitchName=a"}, mbps="1").detail

@@ -58,5 +58,5 @@ def test_on_a_larger_site_the_fewest_moves_are_found_and_fewer_are_ruled_out(rig
     dc.adopt(gpus(1, len(servers)), *servers)
     refused = dc.place(gpus(8, replicas=2), max_moves=3)
     assert (refused["status"], refused["explanation"]["causes"][-1]["max_moves"]) == ("infeasible", 4)
-    job = dc.place(gpus(8, replicas=2), max_moves=None, options={"time_limit_s": 1})
+    job = dc.place(gpus(8, replicas=2), max_moves=None, options={"patience_s": 0.1})
     assert (sorted(hosts_of(job["placements"][0])), len(job["moves"])) == (["r0s33", "r0s7"], 4 + 2)

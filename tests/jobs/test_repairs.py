@@ -251,3 +251,32 @@ def test_a_remedy_holds_after_the_moves_that_its_job_made(site):
     dc.hold(clique(1, servers=["r2s0"]))
     (cause,) = dc.fail(servers=["r0s0", "r0s1"], partial=True)["explanation"]["causes"]
     assert dc.fail(max_moves=cause["max_moves"])["status"] == "succeeded"
+
+
+def test_a_refusal_that_searched_other_placements_is_explained(rig_site):
+    topology = racks(3, 3, 2, uplink=80, nic=100, spines=("p0", "p1"), resources={"cpu": 8})
+    for server in topology["servers"]:
+        server["attributes"] = {"zone": server["name"][:2]}
+    dc, small = rig_site(topology), {"resources": {"cpu": 2}}
+    dc.adopt(
+        application({"name": "a", "replicas": 2, **small}, traffic=[flow("a", "a", 20, max_hops=2)]),
+        "r2s0",
+        "r2s0",
+    )
+    spread = {
+        "name": "b",
+        "replicas": 2,
+        "resources": {"cpu": 5},
+        "spread": [{"by": "zone", "max": 2, "group": "g"}],
+    }
+    dc.adopt(
+        application({"name": "a", "replicas": 3}, spread, traffic=[flow("a", "b", 3)]),
+        "r0s0",
+        "r1s1",
+        "r0s1",
+        "r1s0",
+        "r0s2",
+    )
+    dc.adopt(application({"name": "a", **small}), "r2s0")
+    job = dc.fail(switches=["r1"], max_moves=2, options={"time_limit_s": 1})
+    assert job["status"] in ("infeasible", "timed_out") and job["explanation"]["causes"]

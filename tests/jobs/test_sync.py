@@ -127,3 +127,11 @@ def test_an_import_can_sync(rig_site):
     parameters = {"name": dc.name, "mbps": "1G", "store": True, "sync": True}
     response = dc.client.post("/v1/imports/slurm", params=parameters, content="SwitchName=r0 Nodes=r0s[0-2]")
     assert (response.status_code, dc.capacity()["servers"]["total"], states(dc)) == (200, 3, {"r0s0": "down"})
+
+
+def test_a_partial_failover_that_moves_all_the_undercut_at_once_succeeds(rig_site):
+    dc = rig_site(racks(3, 1, 1))
+    dc.adopt(clique(3), "r0s0", "r1s0", "r2s0")
+    dc.sync(racks(3))
+    job = dc.fail(partial=True)
+    assert sorted(hosts_of(placement_of(job))) == ["r0s0", "r0s1", "r0s2"]

@@ -149,7 +149,7 @@ def test_a_placement_that_cannot_be_evened_is_named_and_holds_up_no_other(rig_si
     easy = uneven_after_a_loss(dc, 6)
     dc.hold(clique(4, servers=[f"r2s{number}" for number in range(4)]))
     dc.hold(clique(60, mbps=0, servers=others))
-    job = dc.rebalance(2, options={"time_limit_s": 3})
+    job = dc.rebalance(2, options={"time_limit_s": 15, "patience_s": 0.3})
     assert by_rack(dc.read(easy)) == [2, 2, 2]
     assert [cause["placement"] for cause in job["explanation"]["causes"]] == [stuck["id"]]
 

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from app.importers.context import Context
 from app.importers.draft import Draft, Entry
 from app.importers.sheets.records import Records
+from app.importers.sheets.tables import CORNER
 from app.importers.sources import Place, quoted, some_of
 from app.schemas.application import Application
 
 _NO_TRAFFIC = {"0", "-", "–", "—"}
-_ZERO = re.compile(r"0+(?:\.0*)?")
+_ZERO = re.compile(r"0+(?:\.0*)?(?: .*)?")
 _NOTES = ("note", "notes", "comment", "comments", "remarks", "description")
-_COMPONENT_FIELDS = ("name", "component", "replicas", *_NOTES)
+_COMPONENT_FIELDS = ("replicas", "tolerates")
 _COMPONENT_GROUPS = ("requires.", "resources.")
 
 
@@ -20,18 +21,7 @@ def build_application(components: list[Records], traffic: list[Records], context
     draft = Draft(Application)
     for table in components:
         _add_components(draft, table)
-    mentioned: dict[str, Place] = {}
-    for table in traffic:
-        if table.table.shape == "matrix":
-            flows = _matrix_flows(table, mentioned, context)
-        elif table.column("mbps"):
-            flows = table.edges(("max_hops",))
-        else:
-            raise table.table.place.error("traffic needs an mbps column; for links, add --kind topology")
-        for place, flow in flows:
-            draft.add("traffic", place, flow)
-            mentioned.setdefault(flow["from"], place)
-            mentioned.setdefault(flow["to"], place)
+    mentioned = add_traffic(draft, traffic, context)
     if not components:
         for name, place in mentioned.items():
             draft.add("components", place, {"name": name})
@@ -39,29 +29,48 @@ def build_application(components: list[Records], traffic: list[Records], context
     return draft
 
 
+def add_traffic(draft: Draft, traffic: list[Records], context: Context) -> dict[str, Place]:
+    """Returns the components that the tables name."""
+    mentioned: dict[str, Place] = {}
+    for table in traffic:
+        is_matrix = table.table.shape == "matrix"
+        if not is_matrix and not table.column("mbps"):
+            raise table.refusal("traffic needs an mbps column; for links, add --kind topology")
+        for place, flow in _matrix_flows(table, mentioned, context) if is_matrix else table.flows():
+            draft.add("traffic", place, flow)
+            mentioned.setdefault(flow["from"], place)
+            mentioned.setdefault(flow["to"], place)
+        table.account(
+            f"a matrix, from row to column, in {table.table.unit or 'Mbit/s'}" if is_matrix else "traffic"
+        )
+    return mentioned
+
+
 def _add_components(draft: Draft, table: Records) -> None:
     name = table.column("name", "component")
     for column in table.table.columns:
-        # Ignoring the column might drop a requirement.
-        if column.role not in _COMPONENT_FIELDS and not column.key.startswith(_COMPONENT_GROUPS):
-            raise table.table.place.error(
-                f"unknown column {quoted(column.title)}; components have name, replicas, "
-                "requires.ATTRIBUTE and resources.RESOURCE"
-            )
+        if column is name or column.role in _COMPONENT_FIELDS or column.key.startswith(_COMPONENT_GROUPS):
+            table.use(column, "name" if column is name else column.role.partition(".")[0])
+        elif column.role not in (*_NOTES, "component", "ignore"):  # ignoring it might drop a requirement
+            known = "name, replicas, tolerates, requires.ATTRIBUTE and resources.RESOURCE"
+            raise table.refusal(f"unknown column {quoted(column.title)}; components have {known}")
     for place, cells in table:
         component: Entry = {}
         for column, cell in cells:
             group, _, key = column.key.partition(".")
             if column is name:
                 component["name"] = cell
-            elif group == "replicas":
-                component[group] = table.number(cell, place)
-            elif key:
-                read = table.value_set if group == "requires" else table.number
-                component.setdefault(group, {})[key] = read(cell, place)
+            elif column.role in _COMPONENT_FIELDS:
+                component[column.role] = (
+                    table.texts(cell) if column.role == "tolerates" else table.number(cell, place)
+                )
+            elif column.key.startswith(_COMPONENT_GROUPS):
+                read = table.value_set if group == "requires" else table.amount
+                component.setdefault(group, {})[key] = read(column, cell, place)
         if "name" not in component:
             raise place.error("the component has no name")
         draft.add("components", place, component)
+    table.account("components")
 
 
 def _matrix_flows(table: Records, mentioned: dict[str, Place], context: Context) -> Iterator[tuple[Place, Entry]]:
@@ -72,7 +81,11 @@ def _matrix_flows(table: Records, mentioned: dict[str, Place], context: Context)
             raise place.error("the row has no name")
         if sources.setdefault(source, place) != place:
             raise place.error(f"the row {quoted(source)} is already at {sources[source]}")
-    across = table.table.columns[1:]
+    corner, *across = table.table.columns
+    if not table.table.unit and not CORNER.fullmatch(corner.title):
+        context.warn(
+            f"{table.table.place}: {quoted(corner.title)} is no unit of bandwidth, so cells were read as Mbit/s"
+        )
     by_folded = {source.casefold(): source for source in sources}
     targets = {
         c.title: c.title if c.title in sources else by_folded.get(c.title.casefold(), c.title) for c in across

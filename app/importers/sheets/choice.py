@@ -8,9 +8,9 @@ from app.importers.context import Context
 from app.importers.draft import Draft
 from app.importers.options import Kind
 from app.importers.sheets.application import build_application
-from app.importers.sheets.headers import Shape
+from app.importers.sheets.headers import Headers, Shape
 from app.importers.sheets.records import Records
-from app.importers.sheets.tables import Table, read_table
+from app.importers.sheets.tables import Table, no_header_in, read_table
 from app.importers.sheets.topology import build_topology
 from app.importers.sources import Source
 
@@ -21,27 +21,54 @@ _KIND_OF_SHAPE: dict[Shape, Kind] = {
     "matrix": "application",
 }
 _KIND_OF_ROLE: dict[str, Kind] = {"reverse_mbps": "topology", "state": "topology", "max_hops": "application"}
+_KIND_OF_ROLE |= {"status": "topology", "pattern": "application"}
 _LINK_FILE = re.compile("link|cabl|topolog|fabric")
 _SWITCH_FILE = re.compile("switches")
 _APPLICATION_FILE = re.compile("component|traffic|flows")
 
 
 def import_csv(sources: list[Source], context: Context) -> Draft:
-    tables = [read_table(source, context) for source in sources]
+    tables = read_tables(sources, context)
     kind = context.options.kind or _kind_shown(tables) or _kind_assumed(tables, context)
     by_shape: dict[Shape, list[Records]] = defaultdict(list)
     for table in tables:
-        if _KIND_OF_SHAPE.get(table.shape, kind) != kind:
-            other = _KIND_OF_SHAPE[table.shape]
+        other = (_kind_shown([table]) or _kind_named(table)) if table.is_sheet else _KIND_OF_SHAPE.get(table.shape)
+        if other in (None, kind):
+            by_shape[_shape_within(kind, table)].append(Records(table, context))
+        elif table.is_sheet and tables[1:]:
+            context.warn(f"{table.place.file}: it was left out, as it is part of the {other}; see --kind")
+        else:
             raise table.place.error(f"this table ({table.shape}) is part of the {other}, not of the {kind}")
-        by_shape[_shape_within(kind, table)].append(Records(table, context))
     if kind == "topology":
         return build_topology(by_shape["servers"], by_shape["switches"], by_shape["edges"], context)
     return build_application(by_shape["components"], by_shape["edges"] + by_shape["matrix"], context)
 
 
+def read_tables(sources: list[Source], context: Context) -> list[Table]:
+    """A workbook may have sheets of notes."""
+    headers = Headers(context.options.columns)
+    found = [(source, read_table(source, headers, context)) for source in sources]
+    tables = [table for _, table in found if table]
+    for source in (source for source, table in found if not table):
+        if not source.is_sheet or not tables:
+            raise no_header_in(source)
+        context.warn(f"{source.name}: no header was found, so it was left out; see --column")
+    headers.require_all_found([column for table in tables for column in table.columns])
+    return tables
+
+
+def _kind_named(sheet: Table) -> Kind | None:
+    return (
+        "application"
+        if _is_called(sheet, _APPLICATION_FILE)
+        else "topology"
+        if _is_called(sheet, _LINK_FILE)
+        else None
+    )
+
+
 def _is_called(table: Table, words: re.Pattern[str]) -> bool:
-    return bool(words.search(PurePosixPath(table.place.file).name.lower()))
+    return bool(words.search(PurePosixPath(table.place.file).name.rpartition(", sheet ")[2].lower()))
 
 
 def _shape_within(kind: Kind, table: Table) -> Shape:
@@ -56,7 +83,9 @@ def _shape_within(kind: Kind, table: Table) -> Shape:
 def _kind_shown(tables: list[Table]) -> Kind | None:
     by_shape = (_KIND_OF_SHAPE.get(table.shape) for table in tables)
     by_role = (_KIND_OF_ROLE.get(c.role) for table in tables if table.shape == "edges" for c in table.columns)
-    return next(filter(None, by_shape), None) or next(filter(None, by_role), None)
+    ends = (c.key for table in tables if table.shape == "edges" for c in table.columns if c.role == "from")
+    by_end: Kind | None = "topology" if any("device" in key or "side" in key for key in ends) else None
+    return next(filter(None, by_shape), None) or next(filter(None, by_role), None) or by_end
 
 
 def _kind_assumed(tables: list[Table], context: Context) -> Kind:
@@ -65,7 +94,9 @@ def _kind_assumed(tables: list[Table], context: Context) -> Kind:
     elif any(table.shape == "names" for table in tables):
         return "topology"
     else:
-        is_topology = any(_is_called(table, _LINK_FILE) for table in tables)
+        is_topology = any(
+            _is_called(table, _LINK_FILE) or any(c.role == "from_port" for c in table.columns) for table in tables
+        )
     if is_topology:
         context.warn("the rows were read as the links of a topology; for traffic, add --kind application")
         return "topology"

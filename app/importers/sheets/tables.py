@@ -7,8 +7,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from app import limits
+from app.errors import RackfitError
 from app.importers.context import Context
-from app.importers.sheets.headers import Column, Shape, read_column, shape_of
+from app.importers.sheets.headers import Column, Headers, Shape, seen, shape_of, unit_in
 from app.importers.sources import Place, Source, quoted
 
 _SEPARATORS = ",;\t|"
@@ -16,7 +17,8 @@ _HEADER_WITHIN = 30  # rows that are not blank
 _MOST_COLUMNS = limits.INSTANCES + 1
 _TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports stop a spreadsheet from turning 010 into 10
 _TOTALS = {"total", "totals", "grand total", "sum"}
-_CORNER = re.compile(r"|(?:from|source|src)\W+(?:to|target|destination|dst)", re.IGNORECASE)
+CORNER = re.compile(r"|(?:from|source|src)\W+(?:to|target|destination|dst)\b.*", re.IGNORECASE)
+_NUMBER = re.compile(r"[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?")
 
 
 class Row(NamedTuple):
@@ -30,6 +32,8 @@ class Table(NamedTuple):
     separator: str
     columns: list[Column]
     rows: list[Row]  # each with a cell for every column
+    unit: str = ""  # of bandwidth, from a title or a matrix's corner
+    is_sheet: bool = False
 
 
 class _Header(NamedTuple):
@@ -39,18 +43,22 @@ class _Header(NamedTuple):
     line: int
     separator: str
     shape: Shape
+    is_missing: bool = False  # the row is the first of a matrix of bare numbers
 
 
-def read_table(source: Source, context: Context) -> Table:
-    header = min((found for separator in _SEPARATORS for found in _headers(source, separator)), default=None)
+def read_table(source: Source, headers: Headers, context: Context) -> Table | None:
+    """None if no row looks like a header."""
+    separators = "," if source.is_sheet else _SEPARATORS
+    header = min(
+        (found for separator in separators for found in _headers(source, separator, headers)), default=None
+    )
     if not header:
-        raise Place(source.name).error(
-            "no header was found; expected a name column (servers or components), from and to columns "
-            "(links or traffic), or a matrix with the same names across the top and down the side"
-        )
+        return None
     cells = source.text.count(header.separator) + source.text.count("\n")
     Place(source.name).check_limit(cells, limits.VALUES, "cells")
     (place, titles), *rows = _rows(source, header.separator, header.line, strict=True)
+    if header.is_missing:
+        titles, rows = _numbered([Row(place, titles), *rows], context)
     rows = [row for row in rows if row.cells != titles]  # repeated on each page, or by joining files
     if rows and _is_total(next(filter(None, rows[-1].cells))):
         context.warn(f"{rows.pop().place}: the row of totals was left out")
@@ -59,8 +67,29 @@ def read_table(source: Source, context: Context) -> Table:
     place.check_limit(len(rows) * len(titles), limits.VALUES, "cells")
     kept = _kept_columns(Row(place, titles), rows, header, context)
     rows = [Row(row.place, [_cell(row, index) for index in kept]) for row in rows]
-    columns = [read_column(_cell(Row(place, titles), index)) for index in kept]
-    return Table(place, header.shape, header.separator, columns, rows)
+    columns = headers.read(_cell(Row(place, titles), index) for index in kept)
+    above = [line for _, line in islice(source.lines(), header.line - 1)]
+    unit = (header.shape == "matrix" and unit_in(columns[0].title)) or unit_in(" ".join(above))
+    return Table(place, header.shape, header.separator, columns, rows, unit, source.is_sheet)
+
+
+def no_header_in(source: Source) -> RackfitError:
+    rows = (
+        row.cells for separator in _SEPARATORS for row in islice(_rows(_opening(source), separator, 1, False), 5)
+    )
+    return Place(source.name).error(
+        "no header was found; expected a name column (servers or components), from and to columns (links or "
+        "traffic), or a matrix with the same names across the top and down the side; "
+        + seen(max(([cell for cell in cells if cell] for cells in rows), key=len, default=[]))
+    )
+
+
+def _numbered(rows: list[Row], context: Context) -> tuple[list[str], list[Row]]:
+    place, size = rows[0].place, len(rows[0].cells)
+    if len(rows) != size:
+        raise place.error(f"these numbers have no header, and {len(rows):,} rows of {size:,} are no square matrix")
+    context.warn(f"{place}: the matrix has no names, so its components are numbered from 0")
+    return ["", *map(str, range(size))], [Row(row.place, [str(n), *row.cells]) for n, row in enumerate(rows)]
 
 
 def _cell(row: Row, index: int) -> str:
@@ -100,7 +129,7 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 
 
-def _headers(source: Source, separator: str) -> Iterator[_Header]:
+def _headers(source: Source, separator: str, headers: Headers) -> Iterator[_Header]:
     rows = list(islice(_rows(_opening(source), separator, 1, strict=False), 2 * _HEADER_WITHIN))
     for index, (place, cells) in enumerate(rows[:_HEADER_WITHIN]):
         place.check_limit(len(cells), _MOST_COLUMNS, "columns")
@@ -109,13 +138,21 @@ def _headers(source: Source, separator: str) -> Iterator[_Header]:
         side = _first_used_column(below)
         across = {cell.casefold() for cell in cells[side + 1 :] if cell}
         mirrored = sum(_cell(row, side).casefold() in across for row in below)
-        shape = shape_of([read_column(title) for title in titles])
-        if shape != "edges" and 2 * mirrored > len(below):
+        shape = shape_of(headers.read(titles))
+        if titles[1:] and all(map(_NUMBER.fullmatch, cells)) and not any(r.cells[1:] for r in rows[:index]):
+            counts_up = [cell.lstrip("0") for cell in cells[1:]] == [
+                str(number) for number in range(1, len(cells))
+            ]
+            is_bare = not (counts_up and mirrored == len(below)) and all(
+                _NUMBER.fullmatch(r.cells[0]) for r in below
+            )
+            yield _Header(0, line, separator, "matrix", is_bare)
+        elif shape != "edges" and 2 * mirrored > len(below):
             yield _Header(0, line, separator, "matrix")
         elif shape:
             # One word alone may be a title, and a row of data may hold the word "switch".
             yield _Header(0 if len(titles) > 1 else 2, line, separator, shape)
-        elif across and below and _CORNER.fullmatch(_cell(rows[index], side)):
+        elif across and below and CORNER.fullmatch(_cell(rows[index], side)):
             yield _Header(1, line, separator, "matrix")
 
 

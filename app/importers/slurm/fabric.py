@@ -1,10 +1,14 @@
 """Slurm's switches and blocks as a topology."""
 
+from collections.abc import Iterator
+
 from app.importers.context import Context
 from app.importers.draft import Draft
 from app.importers.slurm.hostlists import HostLists
+from app.importers.slurm.node_listing import is_node_listing, read_node_listing
 from app.importers.slurm.nodes import Nodes
 from app.importers.slurm.statements import Statement, read_statements
+from app.importers.slurm.topology_yaml import is_topology_yaml, read_topology_yaml
 from app.importers.sources import Place, Source, invalid, quoted, some_of
 from app.schemas.document import suggestion
 from app.schemas.topology import Topology
@@ -12,6 +16,7 @@ from app.schemas.topology import Topology
 # `scontrol show topology` adds the last three.
 _KEYS = ("SwitchName", "BlockName", "Nodes", "Switches", "LinkSpeed", "Level", "BlockIndex", "BlockSize")
 _FOLDED_KEYS = {key.lower() for key in _KEYS}
+_ONLY_SWITCH = "switch"
 _NO_CAPACITY = "Slurm's files give no link capacities (LinkSpeed has no unit)"
 
 
@@ -20,18 +25,25 @@ def import_slurm(sources: list[Source], context: Context) -> Draft:
     host_lists = HostLists()
     nodes = Nodes(host_lists)
     switches: list[Statement] = []
-    for statement in read_statements(sources, context):
+    aggregates: list[Statement] = []
+    for statement in _statements(sources, context):
         settings = statement.settings
         if "nodename" in settings:
             nodes.define(statement)
         elif "downnodes" in settings:
             nodes.mark_down(statement)
+        elif "aggregatedblock" in settings:
+            aggregates.append(statement)
         elif "clustername" in settings:
             draft.name = settings["clustername"]
         else:
             draft.add("switches", statement.place, {"name": _switch_name(statement, context)})
             switches.append(statement)
     servers = _add_links(draft, switches, host_lists, context)
+    _join_blocks(draft, switches, aggregates, host_lists, context)
+    if nodes.described and not switches:
+        servers = {name: place for name, (place, _) in nodes.described.items()}
+        _put_on_one_switch(draft, servers, context)
     if not servers:
         files = some_of([source.name for source in sources])
         raise invalid(f"no SwitchName or BlockName line in {files} lists any Nodes; give topology.conf too")
@@ -44,6 +56,48 @@ def import_slurm(sources: list[Source], context: Context) -> Draft:
     return draft
 
 
+def _statements(sources: list[Source], context: Context) -> Iterator[Statement]:
+    yield from read_statements([s for s in sources if not is_node_listing(s) and not is_topology_yaml(s)], context)
+    for source in sources:
+        if is_node_listing(source):
+            yield from read_node_listing(source, context)
+        elif is_topology_yaml(source):
+            yield from read_topology_yaml(source, context)
+
+
+def _put_on_one_switch(draft: Draft, servers: dict[str, Place], context: Context) -> None:
+    context.warn("the files describe no network, so all nodes were put on one switch; give topology.conf too")
+    draft.add("switches", next(iter(servers.values())), {"name": _ONLY_SWITCH})
+    for name, place in servers.items():
+        draft.add(
+            "links",
+            place,
+            {"from": name, "to": _ONLY_SWITCH, "mbps": context.capacities.give(place, False, _NO_CAPACITY)},
+        )
+
+
+def _join_blocks(
+    draft: Draft, switches: list[Statement], aggregates: list[Statement], host_lists: HostLists, context: Context
+) -> None:
+    """Each aggregated block is a switch above its blocks, or above the smaller aggregates that hold them."""
+    top = {name: name for _, settings in switches if (name := settings.get("blockname"))}
+    if top and not aggregates:
+        context.warn("each block became one switch; nothing joins the blocks, so no traffic can pass between them")
+    listed = [(host_lists.expand(settings["aggregatedblock"], place), place) for place, settings in aggregates]
+    for blocks, place in sorted(listed, key=lambda each: len(each[0])):
+        for block in (block for block in blocks if block not in top):
+            raise place.error(f"there is no block {quoted(block)}{suggestion(block, top, cutoff=0.7)}")
+        if len(children := dict.fromkeys(top[block] for block in blocks)) > 1:
+            draft.add("switches", place, {"name": (name := f"{blocks[0]}..{blocks[-1]}")})
+            for child in children:
+                draft.add(
+                    "links",
+                    place,
+                    {"from": child, "to": name, "mbps": context.capacities.give(place, True, _NO_CAPACITY)},
+                )
+            top |= dict.fromkeys(blocks, name)
+
+
 def _switch_name(statement: Statement, context: Context) -> str:
     place, settings = statement
     for key in settings:
@@ -53,8 +107,6 @@ def _switch_name(statement: Statement, context: Context) -> str:
         raise place.error("the line needs either SwitchName or BlockName; if it continues one, end that with \\")
     if "linkspeed" in settings:
         context.warn("LinkSpeed has no unit, so it was ignored")
-    if "blockname" in settings:
-        context.warn("each block became one switch; nothing joins the blocks, so no traffic can pass between them")
     return settings.get("switchname", settings.get("blockname", ""))
 
 

@@ -40,7 +40,7 @@ class Nodes:
 
     def define(self, statement: Statement) -> None:
         place, settings = statement
-        values = self._defaults | _read_values(statement)
+        values = self._defaults | _read_values(statement, self._host_lists)
         if settings["nodename"].upper() == "DEFAULT":
             self._defaults = values
             return
@@ -64,12 +64,18 @@ class Nodes:
         return {"name": name} | description | ({"state": self._down[name]} if name in self._down else {})
 
 
-def _read_values(statement: Statement) -> Entry:
+def _read_values(statement: Statement, host_lists: HostLists) -> Entry:
     place, settings = statement
     values: Entry = {}
     for spelled, text in settings.items():
         key = _SYNONYMS.get(spelled, spelled)
-        if key in _NUMBERS:
+        if spelled == "procs" and "cpus" in settings:
+            continue
+        if key in ("corespeccount", "memspeclimit"):
+            values[key] = _read_count(text, key, place)
+        elif key == "cpuspeclist":
+            values[key] = len(host_lists.expand(f"[{text}]", place))
+        elif key in _NUMBERS:
             values[_NUMBERS[key]] = _read_count(text, key, place)
         elif key == "state":
             values[key] = _read_state(text, place)
@@ -84,11 +90,17 @@ def _describe(values: Entry) -> Entry:
     attributes = {name: values[name] for name in _NUMBERS.values() if name in values}
     if "sockets_per_board" in attributes:
         attributes["sockets"] = attributes.pop("sockets_per_board") * attributes.get("boards", 1)
-    if "cpus" not in attributes and attributes.keys() - _CONSUMABLE:
-        sockets = attributes.get("sockets", attributes.get("boards", 1))
-        attributes["cpus"] = (
-            sockets * attributes.get("cores_per_socket", 1) * attributes.get("threads_per_core", 1)
-        )
+    threads = attributes.get("threads_per_core", 1)
+    in_a_socket = attributes.get("cores_per_socket", 1) * threads
+    if "cpus" in attributes and "cores_per_socket" in attributes:
+        attributes.setdefault("sockets", max(1, attributes["cpus"] // max(1, in_a_socket)))
+    attributes.setdefault("cpus", attributes.get("sockets", attributes.get("boards", 1)) * in_a_socket)
+    # What is set aside for the system is not on offer.
+    attributes["cpus"] = max(
+        0, attributes["cpus"] - (values.get("cpuspeclist") or values.get("corespeccount", 0) * threads)
+    )
+    if "memory_mb" in attributes:
+        attributes["memory_mb"] = max(0, attributes["memory_mb"] - values.get("memspeclimit", 0))
     resources = {name: attributes[name] for name in _CONSUMABLE if name in attributes}
     if values.get("features"):
         attributes["features"] = values["features"]

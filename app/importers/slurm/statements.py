@@ -14,6 +14,7 @@ _INCLUDE = re.compile(r"include\s+(\S.*)", re.IGNORECASE)
 _OF_INTEREST = re.compile(r"\b(?:nodes|switches|(?:cluster|node|switch|block)name|downnodes)\s*=", re.IGNORECASE)
 _GROUP_OF_NODES = re.compile(r"\b(?:partitionname|nodeset)\s*=", re.IGNORECASE)
 _ANY_SETTING = re.compile(r"[\w.]+\s*[-+*/]?=")
+_SINFO = re.compile(r"^\s*(?:NODELIST|PARTITION|HOSTNAMES)[ |]+[A-Z]{3}", re.MULTILINE)
 _MOST_SETTINGS = 1000
 
 
@@ -25,12 +26,21 @@ class Statement(NamedTuple):
 def read_statements(sources: list[Source], context: Context) -> Iterator[Statement]:
     given = {_base_name(source.name) for source in sources}
     for source in sources:
+        if _SINFO.search(source.text[:1000]):
+            raise Place(source.name).error(
+                "this is the output of sinfo, which has neither the network nor all of a node's resources; "
+                "give topology.conf or `scontrol show topology`, with slurm.conf or `scontrol show nodes`"
+            )
         for place, line in _logical_lines(source):
             if include := _INCLUDE.fullmatch(line):
                 if _base_name(include[1]) not in given:
                     context.warn(f"{place}: {quoted(include[1])} is not read unless it is given as a file too")
+            elif line.lower().startswith("blocksizes"):
+                context.warn(
+                    "BlockSizes was ignored; the output of `scontrol show topology` says which blocks are joined"
+                )
             elif not _is_other_setting(line):
-                yield Statement(place, _read_settings(line, place))
+                yield Statement(place, _read_settings(line, place, context))
 
 
 def _is_other_setting(line: str) -> bool:
@@ -55,7 +65,7 @@ def _logical_lines(source: Source) -> Iterator[tuple[Place, str]]:
             pieces = []
 
 
-def _read_settings(line: str, place: Place) -> dict[str, str]:
+def _read_settings(line: str, place: Place, context: Context) -> dict[str, str]:
     settings: dict[str, str] = {}
     position = 0
     while position < len(line):
@@ -65,8 +75,10 @@ def _read_settings(line: str, place: Place) -> dict[str, str]:
                 f"expected Key=Value, as in topology.conf, but found {quoted(line[position:].strip())}"
             )
         key = setting[1].lower()
-        if key in settings:
+        if key in settings and key.endswith("name"):
             raise place.error(f"{quoted(setting[1])} is given twice")
+        if key in settings:
+            context.warn(f"{place}: {quoted(setting[1])} is given twice, and as in Slurm the last counts")
         settings[key] = setting[2] or setting[3] or ""
         place.check_limit(len(settings), _MOST_SETTINGS, "settings on one line")
         position = setting.end()

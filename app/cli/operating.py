@@ -1,0 +1,233 @@
+"""The commands that drive a running service."""
+
+import sys
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from app.cli.client import DEFAULT_URL, NO_ANSWER, PARTIAL, REFUSED, Json, Service, print_json
+from app.cli.files import blaming, read_bytes
+
+URL_HELP = "The service. Its token is read from RACKFIT_TOKEN."
+Url = Annotated[str, typer.Option(envvar="RACKFIT_URL", help=URL_HELP)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the service's answer as JSON.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would happen; `rackfit apply` then does it.")]
+Staged = Annotated[bool, typer.Option("--staged", help="Hold the old servers too, until `confirm` or `abort`.")]
+Partial = Annotated[bool, typer.Option("--partial", help="Move what can be moved, even if that is not all.")]
+MaxMoves = Annotated[int, typer.Option(min=0, help="How many instances that could have stayed may move.")]
+Encoding = Annotated[str | None, typer.Option(help="The files' code page, where it cannot be told.")]
+TopologyName = Annotated[str, typer.Argument(metavar="TOPOLOGY", help="A stored topology's name.")]
+PlacementName = Annotated[str, typer.Argument(metavar="PLACEMENT", help="Its name or its id.")]
+OnTopology = Annotated[str | None, typer.Option(metavar="NAME", help="Only on this topology.")]
+JobId = Annotated[str, typer.Argument(metavar="JOB", help="Its id.")]
+
+_LISTED_JOBS = 50
+
+
+def read_object(path: Path, encoding: str | None, service: Service) -> Json:
+    from app.errors import RackfitError
+    from app.reading import read_document
+
+    try:
+        data = read_bytes(path)
+        with blaming(path):
+            document = read_document(data, encoding)
+    except RackfitError as error:
+        service.fail(error.detail, REFUSED)
+    if not isinstance(document, dict):
+        service.fail(f"{path}: the document must be an object", REFUSED)
+    return document
+
+
+def run_job(service: Service, *path: str, request: Json | None = None) -> None:
+    """Start it, show its progress and its outcome, and exit with the code of its status."""
+    import json
+
+    from app.cli import display
+
+    job = service.call("POST", *path, content=json.dumps(request) if request else None)
+    with display.status_line("queued") as show:
+        job = service.wait(job, lambda job: show(display.progress_of(job)))
+    if service.as_json:
+        print_json(job)
+    else:
+        display.print_job(job)
+    raise typer.Exit({"succeeded": 0, "partial": PARTIAL}.get(job["status"], NO_ANSWER))
+
+
+def store(
+    file: Annotated[Path, typer.Argument(help="A topology or an application, in JSON or YAML.")],
+    sync: Annotated[
+        bool, typer.Option("--sync", help="Keep recorded failures, and accept lost hardware.")
+    ] = False,
+    encoding: Encoding = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Store a topology or an application, or replace the one of its name."""
+    import json
+
+    document = read_object(file, encoding, service := Service(url, as_json))
+    if "name" not in document or "applications" in document:
+        service.fail(f"{file} is not a topology or an application with a name; `place` sends a request", REFUSED)
+    collection = "applications" if "components" in document else "topologies"
+    stored = service.call(
+        "PUT",
+        collection,
+        str(document["name"]),
+        content=json.dumps(document),
+        params={"sync": True} if sync else {},
+    )
+    for warning in stored.get("warnings", []):
+        print(f"warning: {warning}", file=sys.stderr)
+    sizes = (
+        f"{field} {stored[field]:,}"
+        for field in ("servers", "switches", "links", "components", "instances")
+        if field in stored
+    )
+    _say(service, stored, f"Stored {stored['name']}: {', '.join(sizes)}.")
+
+
+def _say(service: Service, document: Json, words: str) -> None:
+    if service.as_json:
+        print_json(document)
+    else:
+        typer.echo(words.encode())
+
+
+def list_all(
+    what: Annotated[Literal["placements", "topologies", "applications", "jobs"], typer.Argument()] = "placements",
+    topology: OnTopology = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Placements with this label.")
+    ] = None,
+    server: Annotated[str | None, typer.Option(help="Placements on this server.")] = None,
+    status: Annotated[str | None, typer.Option(help="Placements or jobs with this status.")] = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """List placements, topologies, applications, or the latest jobs."""
+    filters: dict[str, Any] = {
+        "topology": topology,
+        "label": label,
+        "server": server,
+        "status": status,
+        "brief": what == "jobs",
+    }
+    items = list(islice(Service(url, as_json).items(what, **filters), _LISTED_JOBS if what == "jobs" else None))
+    if as_json:
+        print_json(items)
+    else:
+        from app.cli.display import print_list
+
+        print_list(what, items)
+
+
+def show(
+    placement: PlacementName, topology: OnTopology = None, url: Url = DEFAULT_URL, as_json: AsJson = False
+) -> None:
+    """Show a placement."""
+    document = Service(url, as_json).placement(placement, topology)
+    if as_json:
+        print_json(document)
+    else:
+        from app.cli.display import print_placement
+
+        print_placement(document)
+
+
+def export(
+    placement: PlacementName,
+    file_format: Annotated[
+        Literal["hostfile", "ansible", "kubernetes", "csv"],
+        typer.Argument(metavar="FORMAT", help="hostfile, ansible, kubernetes or csv."),
+    ],
+    topology: OnTopology = None,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Print a placement in the format of another tool."""
+    service = Service(url, as_json)
+    response = service.send(
+        "GET", "placements", service.placement(placement, topology)["id"], "export", file_format
+    )
+    if as_json:
+        print_json({"format": file_format, "text": response.text})
+    else:
+        sys.stdout.buffer.write(response.content)
+
+
+def drain(
+    topology: TopologyName,
+    servers: Annotated[list[str], typer.Argument(metavar="SERVER...", help="The servers to empty.")],
+    max_moves: MaxMoves = 0,
+    partial: Partial = False,
+    staged: Staged = False,
+    dry_run: DryRun = False,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Put servers in maintenance, and move their instances away."""
+    request = {"servers": servers, "state": "maintenance", "max_moves": max_moves, "partial": partial}
+    run_job(
+        Service(url, as_json),
+        "topologies",
+        topology,
+        "failovers",
+        request=request | {"staged": staged, "dry_run": dry_run},
+    )
+
+
+def failover(
+    topology: TopologyName,
+    servers: Annotated[
+        list[str] | None, typer.Argument(metavar="[SERVER]...", help="The servers that failed.")
+    ] = None,
+    switch: Annotated[list[str] | None, typer.Option(help="A switch that failed. It may repeat.")] = None,
+    link: Annotated[tuple[str, str] | None, typer.Option(metavar="END END", help="A link that failed.")] = None,
+    max_moves: MaxMoves = 0,
+    partial: Partial = False,
+    staged: Staged = False,
+    dry_run: DryRun = False,
+    url: Url = DEFAULT_URL,
+    as_json: AsJson = False,
+) -> None:
+    """Record a failure and repair what rests on it. With nothing named, retry what is degraded."""
+    failed = {
+        "servers": servers or [],
+        "switches": switch or [],
+        "links": [{"from": link[0], "to": link[1]}] if link else [],
+    }
+    manner = {"max_moves": max_moves, "partial": partial, "staged": staged, "dry_run": dry_run}
+    run_job(Service(url, as_json), "topologies", topology, "failovers", request={**failed, **manner})
+
+
+def release(
+    placement: PlacementName, topology: OnTopology = None, url: Url = DEFAULT_URL, as_json: AsJson = False
+) -> None:
+    """Give back all that a placement holds."""
+    service = Service(url, as_json)
+    service.send("DELETE", "placements", placement_id := service.placement(placement, topology)["id"])
+    _say(service, {"released": placement_id}, f"Released {placement_id}.")
+
+
+def apply(job: JobId, url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
+    """Reserve exactly what a dry run showed."""
+    run_job(Service(url, as_json), "jobs", job, "apply")
+
+
+def confirm(job: JobId, url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
+    """A staged job's moves are made: release the old servers."""
+    _settle(Service(url, as_json), job, "confirm")
+
+
+def abort(job: JobId, url: Url = DEFAULT_URL, as_json: AsJson = False) -> None:
+    """A staged job's moves are given up: release the new servers."""
+    _settle(Service(url, as_json), job, "abort")
+
+
+def _settle(service: Service, job: str, verdict: str) -> None:
+    answer = service.call("POST", "jobs", job, verdict)
+    _say(service, answer, "\n".join(f"{each['id']}: {each['state']}" for each in answer["placements"]))

@@ -1,0 +1,1 @@
+"""What `kubectl get -o json` or `yaml` prints, and manifests."""

@@ -1,0 +1,112 @@
+"""Nodes as a topology, with a tree made of their labels."""
+
+from collections import Counter
+
+from app import limits
+from app.importers.context import Context
+from app.importers.draft import Draft, Entry
+from app.importers.kubernetes.amounts import as_resources
+from app.importers.kubernetes.objects import Node, Taint
+from app.importers.sources import Place, invalid, quoted, some_of
+from app.schemas.document import suggestion
+from app.schemas.topology import ServerState, Topology
+
+_USUAL_LEVELS = [
+    (f"topology.kubernetes.io/{level}", f"failure-domain.beta.kubernetes.io/{level}")
+    for level in ("region", "zone")
+]
+STATE_TAINTS = {
+    f"node.kubernetes.io/{name}" for name in ("not-ready", "unreachable", "unschedulable", "out-of-service")
+}
+_ROOT, _UNLABELLED = "cluster", "unlabelled"
+_ASSUMED_MBPS = 10_000
+
+
+def state_of(node: Node) -> ServerState:
+    is_ready = all(each.status.lower() == "true" for each in node.status.conditions if each.type == "Ready")
+    marks = {taint.key.rpartition("/")[2] for taint in node.spec.taints if taint.key in STATE_TAINTS}
+    if not is_ready or marks - {"unschedulable"}:
+        return "down"
+    return "maintenance" if node.spec.unschedulable or marks else "up"
+
+
+def hard_taints(node: Node) -> list[Taint]:
+    return [
+        taint for taint in node.spec.taints if taint.key not in STATE_TAINTS and taint.effect != "PreferNoSchedule"
+    ]
+
+
+def build_topology(nodes: list[tuple[Place, Node]], context: Context) -> Draft:
+    draft, counts = Draft(Topology), Counter(key for _, node in nodes for key in node.metadata.labels)
+    levels = _levels(counts, context)
+    kept = {*levels, *(key for key, _ in counts.most_common(limits.ATTRIBUTE_NAMES - len(levels)))}
+    for key in sorted(counts.keys() - kept):
+        context.warn(
+            f"past the limit of {limits.ATTRIBUTE_NAMES} attributes, the rarest labels were left out", key
+        )
+    for place, node in nodes:
+        draft.add("servers", place, _server(node, kept, context))
+    _add_tree(draft, nodes, levels, context)
+    context.account.append(
+        f"{len(nodes):,} nodes; labels are attributes, and allocatable amounts but pods are resources; "
+        + (f"the tree follows {some_of(levels, most=8)}" if levels else "all hang on one switch")
+    )
+    return draft
+
+
+def _levels(counts: Counter[str], context: Context) -> list[str]:
+    for key in (key for key in context.options.levels if key not in counts):
+        raise invalid(f"--level: no node has the label {quoted(key)}{suggestion(key, counts)}")
+    levels = list(context.options.levels) or [
+        key for keys in _USUAL_LEVELS for key in [k for k in keys if k in counts][:1]
+    ]
+    if not levels:
+        context.warn("the nodes have no region or zone, so all were put on one switch; --level names other labels")
+    return levels
+
+
+def _server(node: Node, kept_labels: set[str], context: Context) -> Entry:
+    name, conditions = node.metadata.name, {each.type: each.status.lower() for each in node.status.conditions}
+    resources = as_resources({key: amount for key, amount in node.status.allocatable.items() if key != "pods"})
+    if not resources:
+        context.warn("nodes without allocatable amounts offer no resources", name)
+    if "Ready" not in conditions:
+        context.warn("nodes without a Ready condition count as ready", name)
+    for condition, status in conditions.items():
+        if status == "true" and condition.endswith(("Pressure", "Unavailable")):
+            context.warn(f"the condition {quoted(condition)} counts only where it is also a taint", name)
+    if any(taint.effect == "PreferNoSchedule" for taint in node.spec.taints):
+        context.warn("PreferNoSchedule taints were left out", name)
+    server = {
+        "name": name,
+        "state": state_of(node).replace("up", ""),  # left out, so that a sync revives nothing
+        "attributes": {key: value for key, value in node.metadata.labels.items() if key in kept_labels},
+        "resources": resources,
+        "taints": list(dict.fromkeys(map(str, hard_taints(node)))),
+    }
+    return {field: value for field, value in server.items() if value}
+
+
+def _add_tree(draft: Draft, nodes: list[tuple[Place, Node]], levels: list[str], context: Context) -> None:
+    has_mbps, below = context.options.mbps is not None, Counter[tuple[str, ...]]()
+    if not has_mbps:
+        context.warn(
+            f"Kubernetes knows no link speeds, so each node was given {_ASSUMED_MBPS:,} Mbit/s; set --mbps"
+        )
+    for place, node in nodes:
+        path = (_ROOT, *(node.metadata.labels.get(key) or _UNLABELLED for key in levels))
+        for key in (key for key in levels if not node.metadata.labels.get(key)):
+            context.warn(
+                f"nodes without the label {quoted(key)} share a switch called {_UNLABELLED}", node.metadata.name
+            )
+        mbps = context.capacities.give(place, False, "") if has_mbps else _ASSUMED_MBPS
+        draft.add("links", place, {"from": node.metadata.name, "to": "/".join(path), "mbps": mbps})
+        below.update({path[:depth]: int(mbps) for depth in range(1, len(path) + 1)})
+    place, has_uplink_mbps = Place(nodes[0][0].file), context.options.uplink_mbps is not None
+    for path, total in below.items():
+        draft.add("switches", place, {"name": "/".join(path)})
+        if path[1:]:
+            mbps = context.capacities.give(place, True, "") if has_uplink_mbps else min(total, limits.MBPS)
+            draft.add("links", place, {"from": "/".join(path), "to": "/".join(path[:-1]), "mbps": mbps})
+    if levels and not has_uplink_mbps:
+        context.warn("each link between switches was made as wide as all the nodes below it; set --uplink-mbps")

@@ -1,0 +1,143 @@
+"""Tables of links, and cabling sheets, which also list power cables, patch panels and cables from both ends."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from app.importers.context import Context
+from app.importers.draft import Entry
+from app.importers.sheets.records import Records, require_ends
+from app.importers.sheets.vocabulary import DeviceKind, is_placeholder, other_use_of
+from app.importers.sources import Place
+
+_ENDS = ("from", "to")
+_ROLES = (
+    *_ENDS,
+    "mbps",
+    "reverse_mbps",
+    "state",
+    "status",
+    "from_port",
+    "to_port",
+    "from_type",
+    "to_type",
+    "type",
+)
+_PANEL_PORT = re.compile("(?:front|rear) ?port", re.IGNORECASE)
+
+
+class Cable(NamedTuple):
+    place: Place
+    link: Entry
+    table: Records
+    ports: tuple[str, str] = ("", "")
+
+    @property
+    def ends(self) -> list[tuple[str, str]]:
+        return [(self.link[end], port) for end, port in zip(_ENDS, self.ports, strict=True)]
+
+
+def read_cables(table: Records, left_out: dict[str, DeviceKind], context: Context) -> Iterator[Cable]:
+    """Those of the LAN. A device that shows itself to be a patch panel joins those that are `left_out`."""
+    table.expect_only(_ROLES)
+    has_ports = bool(table.column("from_port", "to_port"))
+    for place, cells in table:
+        text, line = {column.role: cell for column, cell in cells}, f"line {place.line}"
+        about_ports = (text.get(role, "") for role in ("type", "from_type", "to_type", "from_port", "to_port"))
+        if use := next(filter(None, map(other_use_of, about_ports)), None):
+            context.warn(f"{place.file}: {use} cables were left out", line)
+            continue
+        link: Entry = {end: _one_device(text[end]) for end in _ENDS if end in text}
+        if (has_ports and len(link) < 2) or any(map(is_placeholder, link.values())):
+            context.warn(f"{place.file}: cables without a device at each end were left out", line)
+            continue
+        require_ends(link, place)
+        left_out.update({link[end]: "panel" for end in _ENDS if _PANEL_PORT.search(text.get(f"{end}_type", ""))})
+        speeds = (
+            (c, cell) for c, cell in cells if c.role in ("mbps", "reverse_mbps") and not is_placeholder(cell)
+        )
+        link |= {column.role: table.bandwidth(column, cell, place) for column, cell in speeds}
+        if state := table.state(cells, place, can_rest=False):
+            link["state"] = state
+        yield Cable(place, link, table, (text.get("from_port", ""), text.get("to_port", "")))
+    table.account("links")
+
+
+def _one_device(cell: str) -> str:
+    """NetBox repeats the device for each of a cable's terminations."""
+    return cell.partition(",")[0] if len({part.strip() for part in cell.split(",")}) == 1 else cell
+
+
+def once_each(cables: list[Cable], context: Context) -> list[Cable]:
+    """A row with an earlier one's ports is the same cable. Without ports, so is one with its ends reversed."""
+    kept: list[Cable] = []
+    unmatched: dict[object, list[Cable]] = defaultdict(list)
+    for cable in cables:
+        one, other = cable.ends
+        twins = unmatched[other, one] or (unmatched[one, other] if all(cable.ports) else [])
+        if not twins:
+            if unmatched[one, other]:
+                context.warn(
+                    f"{cable.place.file}: repeated rows add up, as parallel links", f"{one[0]} to {other[0]}"
+                )
+            unmatched[one, other].append(cable)
+            kept.append(cable)
+            continue
+        first = twins[-1] if all(cable.ports) else twins.pop()
+        context.warn(
+            f"{cable.place.file}: cables that are listed from both ends, or twice, count once",
+            f"line {cable.place.line}",
+        )
+        is_reversed = first.ends != cable.ends
+        if (
+            "mbps" in cable.link
+            and first.link.setdefault("mbps", cable.link["mbps"]) != cable.link["mbps"]
+            and is_reversed
+        ):
+            first.link.setdefault("reverse_mbps", cable.link["mbps"])
+        first.link.update({"state": "down"} if cable.link.get("state") == "down" else {})
+    return kept
+
+
+def between_kept_devices(
+    cables: list[Cable], left_out: Mapping[str, DeviceKind], context: Context
+) -> Iterator[Cable]:
+    """A cable into a patch panel goes on from the one other port of that panel which has the same number."""
+    at_port: dict[tuple[str, str], list[tuple[Cable, int]]] = defaultdict(list)
+    for cable in cables:
+        for side, end in enumerate(cable.ends):
+            if left_out.get(end[0]) == "panel" and end[1]:
+                at_port[_position(end)].append((cable, side))
+    used: set[int] = set()
+    for cable in cables:
+        side = int(cable.link["from"] in left_out)
+        if id(cable) in used or cable.ends[side][0] in left_out:
+            continue
+        path, far = [cable], cable.ends[1 - side]
+        while (
+            far[0] in left_out and len(onward := [e for e in at_port[_position(far)] if e[0] is not path[-1]]) == 1
+        ):
+            if any(onward[0][0] is each for each in path):
+                break
+            path.append(onward[0][0])
+            far = path[-1].ends[1 - onward[0][1]]
+        if far[0] not in left_out:
+            used.update(map(id, path))
+            if path[1:]:
+                context.warn(
+                    "cables were followed through patch panels by the numbers of their ports",
+                    cable.ends[1 - side][0],
+                )
+                speed = next(({"mbps": each.link["mbps"]} for each in path if "mbps" in each.link), {})
+                state = {"state": "down"} if any(each.link.get("state") == "down" for each in path) else {}
+                yield cable._replace(link={"from": cable.ends[side][0], "to": far[0]} | speed | state)
+            else:
+                yield cable
+    for device in (end for cable in cables if id(cable) not in used for end, _ in cable.ends):
+        if device in left_out:
+            context.warn("cables that end at a device which was left out were left out too", device)
+
+
+def _position(end: tuple[str, str]) -> tuple[str, str]:
+    return end[0], "/".join(number.lstrip("0") for number in re.findall("[0-9]+", end[1])) or end[1]

@@ -1,0 +1,91 @@
+"""The output of `scontrol show nodes`, as the lines of slurm.conf that would say the same."""
+
+import re
+from collections.abc import Iterator
+
+from app.importers.context import Context
+from app.importers.slurm.statements import Statement
+from app.importers.sources import Place, Source
+
+_SIGN = re.compile(r"\bCPUTot=", re.IGNORECASE)
+_START = re.compile(r"\s*NodeName=")
+_SETTING = re.compile(r"(?<!\S)(\w++)=(\S*+)")
+_KEPT = (
+    "nodename",
+    "boards",
+    "sockets",
+    "corespersocket",
+    "threadspercore",
+    "realmemory",
+    "memspeclimit",
+    "tmpdisk",
+    "gres",
+)
+_DOWN = {"DOWN", "FUTURE", "NOT_RESPONDING", "NO_RESPOND", "INVALID_REG", "INVAL", "ERROR"}
+_CLOSED = {
+    "DRAIN",
+    "DRAINED",
+    "DRAINING",
+    "FAIL",
+    "FAILING",
+    "MAINT",
+    "MAINTENANCE",
+    "RESERVED",
+    "REBOOT_REQUESTED",
+    "REBOOT_ISSUED",
+}
+_BUSY = {"ALLOCATED", "MIXED", "COMPLETING"}
+_OPEN = {
+    "IDLE",
+    "UNKNOWN",
+    "CLOUD",
+    "DYNAMIC",
+    "DYNAMIC_NORM",
+    "PLANNED",
+    "POWER",
+    "POWERED_DOWN",
+    "POWERING_UP",
+    "POWERING_DOWN",
+}
+
+
+def is_node_listing(source: Source) -> bool:
+    return bool(_SIGN.search(source.text))
+
+
+def read_node_listing(source: Source, context: Context) -> Iterator[Statement]:
+    for place, shown in _records(source):
+        settings = {key: shown[key] for key in _KEPT if key in shown}
+        if not (cpus := shown.get("cpuefctv") or shown.get("cputot")) or not {"state", "nodename"} <= shown.keys():
+            raise place.error("the node lacks its name, CPUTot or State; the output may have been cut short")
+        if "cpuefctv" not in shown and "corespeccount" in shown:
+            settings["corespeccount"] = shown["corespeccount"]
+        if features := shown.get("activefeatures") or shown.get("availablefeatures") or shown.get("features"):
+            settings["features"] = features
+        yield Statement(
+            place, settings | {"cpus": cpus, "state": _state(shown["state"], shown["nodename"], context)}
+        )
+
+
+def _records(source: Source) -> Iterator[tuple[Place, dict[str, str]]]:
+    """Values such as OS and Reason are free text, so the first of each key counts."""
+    record: tuple[Place, dict[str, str]] | None = None
+    for number, line in source.lines():
+        if _START.match(line):
+            yield from [record] if record else ()
+            record = Place(source.name, number), {}
+        for key, value in _SETTING.findall(line) if record else ():
+            if record and value not in ("", "(null)", "N/A"):
+                record[1].setdefault(key.lower(), value)
+    if record is None:
+        raise Place(source.name).error("no line begins with NodeName=, as those of `scontrol show nodes` do")
+    yield record
+
+
+def _state(shown: str, node: str, context: Context) -> str:
+    flags = set(re.findall("[A-Z_]+", shown.upper()))
+    if flags & _BUSY:
+        context.warn("what Slurm's jobs have allocated counts as free, on nodes", node)
+    if unknown := flags - _DOWN - _CLOSED - _BUSY - _OPEN:
+        context.warn("nodes in a state that is not known take nothing new", min(unknown))
+    return "down" if flags & _DOWN or "*" in shown else "drain" if flags & _CLOSED or unknown else "idle"

@@ -1,0 +1,170 @@
+"""A placement in the formats that other tools take. A name that one of them would act on is quoted or refused."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, NamedTuple
+
+import yaml
+
+from app.errors import Code, RackfitError
+from app.model.arrays import NONE
+from app.model.demand import Group
+from app.model.fabric import Fabric
+from app.model.record import Record
+
+ExportFormat = Literal["hostfile", "ansible", "kubernetes", "csv"]
+
+_HOST = re.compile(r"\w[\w.-]*")  # MPI, Slurm and Ansible read ranges, ports, counts and comments into other signs
+_OBJECT_NAME = re.compile(r"(?=.{1,253}$)[a-z0-9](?:[-a-z0-9]*[a-z0-9])?(?:\.[a-z0-9](?:[-a-z0-9]*[a-z0-9])?)*")
+_LABEL_VALUE = re.compile(r"[A-Za-z0-9](?:[-\w.]{0,61}[A-Za-z0-9])?", re.ASCII)
+_HOSTNAME = "kubernetes.io/hostname"
+_API_VERSIONS = dict.fromkeys(("Deployment", "StatefulSet", "ReplicaSet"), "apps/v1") | {
+    "Job": "batch/v1",
+    "ReplicationController": "v1",
+    "Pod": "v1",
+}
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+
+
+class Export(NamedTuple):
+    write: Callable[[Record, Fabric], str]
+    media_type: str
+
+
+def _checked(name: str, pattern: re.Pattern[str], what: str) -> str:
+    if not pattern.fullmatch(name):
+        raise RackfitError(Code.NOT_EXPORTABLE, f"{name!r} cannot be {what}; the csv export holds any name.")
+    return name
+
+
+def _hostfile(record: Record, _: Fabric) -> str:
+    return "".join(f"{_checked(server, _HOST, 'a host in a hostfile')}\n" for server in record.servers)
+
+
+def _csv(record: Record, _: Fabric) -> str:
+    def as_text(name: str) -> str:
+        return f"'{name}" if _FORMULA.match(name) else name
+
+    text = io.StringIO()
+    text.write("application,component,replica,server\r\n")
+    # In quotes, a name stays one cell where semicolons separate them too.
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(
+        (as_text(application), as_text(component), replica, as_text(server))
+        for (application, component, replica), server in record.servers_by_instance.items()
+    )
+    return text.getvalue()
+
+
+class _Name(str):
+    """A user's, which no reader of YAML may take for a number, a boolean or a template."""
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    _Name,
+    lambda dumper, name: dumper.represent_scalar(
+        "!unsafe" if re.search("{[{%#]", name) else "tag:yaml.org,2002:str", str(name), style='"'
+    ),
+)
+
+
+def _as_yaml(documents: Iterable[object]) -> str:
+    return yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
+
+
+def _ansible(record: Record, _: Fabric) -> str:
+    """A group for each application, and in it one for each component."""
+    instances: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    applications: dict[str, Any] = {}
+    groups: dict[tuple[str, ...], str] = {}
+    taken = {"all", "ungrouped", *record.servers}
+
+    def group_of(*names: str) -> _Name:
+        if names not in groups:
+            name = re.sub(r"^(?=\d)|[^A-Za-z0-9_]", "_", "_".join(names))
+            while name in taken:
+                name += "_"
+            taken.add(groups.setdefault(names, name))
+        return _Name(groups[names])
+
+    for (application, component, replica), server in record.servers_by_instance.items():
+        host = _Name(_checked(server, _HOST, "a host in an Ansible inventory"))
+        instances[host].append(
+            {"application": _Name(application), "component": _Name(component), "replica": replica}
+        )
+        components = applications.setdefault(group_of(application), {"children": {}})["children"]
+        components.setdefault(group_of(application, component), {"hosts": {}})["hosts"][host] = {}
+    hosts = {host: {"rackfit_instances": each} for host, each in instances.items()}
+    return _as_yaml([{"all": {"hosts": hosts, "children": applications}}])
+
+
+def _kubernetes(record: Record, fabric: Fabric) -> str:
+    """A patch for each workload. Daemon sets and static pods have their nodes already."""
+    nodes: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
+    owners: dict[tuple[str, str, str], str] = {}
+    for group in record.demand.groups:
+        workload = _workload_of(group)
+        if owners.setdefault(workload, group.application) != group.application:
+            detail = f"Two applications have a component {workload[2]!r}; give each its `origin`."
+            raise RackfitError(Code.NOT_EXPORTABLE, detail)
+        if workload[0] not in ("DaemonSet", "Node"):
+            nodes[workload] |= dict.fromkeys(record.servers[group.instances.start : group.instances.stop])
+    return _as_yaml(
+        _patch(*workload, [_hostname(fabric, s) for s in each]) for workload, each in nodes.items() if each
+    )
+
+
+def _workload_of(group: Group) -> tuple[str, str, str]:
+    """Its kind, its namespace and its name."""
+    if group.component.origin is None:
+        return "Deployment", "", group.component.name
+    kind, _, rest = group.component.origin.partition("/")
+    namespace, _, name = rest.rpartition("/")
+    return kind, namespace, name
+
+
+def _hostname(fabric: Fabric, server: str) -> _Name:
+    """A node's label may differ from its name."""
+    labels, index = fabric.attributes.get(_HOSTNAME), fabric.server(server)
+    has_label = labels is not None and index != NONE and labels.codes[index] != NONE
+    label = str(labels.values[labels.codes[index]]) if labels and has_label else server
+    return _Name(_checked(label, _LABEL_VALUE, "the hostname label of a Kubernetes node"))
+
+
+def _patch(kind: str, namespace: str, name: str, hostnames: list[_Name]) -> dict[str, Any]:
+    if kind not in _API_VERSIONS:
+        raise RackfitError(
+            Code.NOT_EXPORTABLE,
+            f"{name!r} is a {kind!r}, and only these can be patched: {', '.join(_API_VERSIONS)}.",
+        )
+    names = {"name": name} | ({"namespace": namespace} if namespace else {})
+    metadata = {
+        field: _Name(_checked(text, _OBJECT_NAME, "a name in Kubernetes")) for field, text in names.items()
+    }
+    terms = [{"matchExpressions": [{"key": _HOSTNAME, "operator": "In", "values": hostnames}]}]
+    spec = {
+        "affinity": {
+            "nodeAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": terms}}
+        }
+    }
+    return {
+        "apiVersion": _API_VERSIONS[kind],
+        "kind": kind,
+        "metadata": metadata,
+        "spec": spec if kind == "Pod" else {"template": {"spec": spec}},
+    }
+
+
+EXPORTS: dict[ExportFormat, Export] = {
+    "hostfile": Export(_hostfile, "text/plain"),
+    "ansible": Export(_ansible, "application/yaml"),
+    "kubernetes": Export(_kubernetes, "application/yaml"),
+    "csv": Export(_csv, "text/csv"),
+}

@@ -1,0 +1,70 @@
+import pytest
+
+from tests.support.documents import clique, hosts_of, racks
+from tests.support.site import faults_of, placement_of
+
+
+def alert(dc, status, **labels):
+    """The answer, once any failover has ended."""
+    body = {
+        "version": "4",
+        "status": status,
+        "alerts": [{"labels": {"alertname": "Down"} | labels, "annotations": {}}],
+    }
+    outcome = dc.client.send_document(f"{dc.path}/alerts", body)
+    return outcome | {"job": outcome["job"] and dc.client.wait({"id": outcome["job"]})["status"]}
+
+
+def state_of(dc):
+    return dc.rows("servers")[0]["state"]
+
+
+def test_firing_fails_over_once_and_resolved_retries_what_is_degraded(rig_site):
+    dc = rig_site(racks(3))
+    placement = placement_of(dc.adopt(clique(2), "r0s0", "r0s1"))
+    assert alert(dc, "firing", instance="r0s0:9100") == {
+        "down": ["r0s0"],
+        "restored": [],
+        "skipped": [],
+        "job": "succeeded",
+    }
+    assert alert(dc, "firing", instance="r0s0:9100") == {"down": [], "restored": [], "skipped": [], "job": None}
+    assert alert(dc, "firing", node="r0s1", instance="10.0.0.1:9100")["job"] == "infeasible"
+    assert alert(dc, "resolved", instance="r0s0:9100") == {
+        "down": [],
+        "restored": ["r0s0"],
+        "skipped": [],
+        "job": "succeeded",
+    }
+    assert (hosts_of(dc.read(placement)), dc.read(placement)["status"]) == (["r0s2", "r0s0"], "active")
+
+
+@pytest.mark.parametrize("operator_is_first", [False, True])
+@pytest.mark.parametrize(
+    "take_down", [lambda dc: dc.set_servers("down", "r0s0"), lambda dc: dc.fail(servers=["r0s0"])]
+)
+def test_what_an_operator_took_down_stays_down(rig_site, take_down, operator_is_first):
+    dc = rig_site(racks(1))
+    steps = [take_down, lambda dc: alert(dc, "firing", node="r0s0")]
+    for step in steps if operator_is_first else steps[::-1]:
+        step(dc)
+    assert (alert(dc, "resolved", node="r0s0")["skipped"][0]["server"], state_of(dc)) == ("r0s0", "down")
+
+
+def test_a_server_is_back_as_it_was_when_its_last_alert_is_resolved_even_after_a_sync(rig_site):
+    dc = rig_site(racks(1))
+    dc.set_servers("maintenance", "r0s0")
+    for name in ("Down", "NotReady"):
+        alert(dc, "firing", node="r0s0", alertname=name)
+    dc.sync(dc.topology)
+    for name, state in (("Down", "down"), ("NotReady", "maintenance")):
+        alert(dc, "resolved", node="r0s0", alertname=name)
+        assert state_of(dc) == state
+
+
+def test_unknown_servers_are_skipped_and_a_body_without_alerts_is_refused(rig_site):
+    dc = rig_site(racks(1))
+    assert [
+        alert(dc, "firing", **labels)["skipped"][0]["server"] for labels in ({"instance": "[::1]:80"}, {})
+    ] == ["::1", None]
+    assert (list(faults_of(dc.client.post(f"{dc.path}/alerts", json={}))), dc.jobs()) == (["/alerts"], [])
