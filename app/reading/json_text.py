@@ -1,23 +1,21 @@
 """JSON, measured before it is built."""
 
 import re
-from collections.abc import Iterator
+from itertools import accumulate
 
 import jiter
-import numpy as np
-from numpy.typing import NDArray
 
+from app import limits
 from app.reading.refusals import check_size, unreadable
 
-_CHUNK_BYTES = 1 << 20
-_DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # +1 and -1 as signed bytes
-_ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
+_SHORT_BYTES = 50_000
+_NOT_BRACKETS = re.compile(rb'(?:"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++)++', re.DOTALL)
 _JITER_ERROR = re.compile(r"(?:Detected )?(.*) at line (\d+) column (\d+)", re.DOTALL)
 
 
 def read_json(text: str) -> object:
     data = text.encode()
-    _check_limits(_without_strings(data))
+    _check_limits(data)
     try:
         return jiter.from_json(data, catch_duplicate_keys=True)
     except ValueError as error:
@@ -28,30 +26,11 @@ def read_json(text: str) -> object:
         raise unreadable(f"invalid JSON at column {found[3]}: {cause}", int(found[2])) from None
 
 
-def _chunks(data: bytes) -> Iterator[NDArray[np.int8]]:
-    whole = np.frombuffer(data, np.int8)
-    return (whole[start : start + _CHUNK_BYTES] for start in range(0, len(whole), _CHUNK_BYTES))
+def _check_limits(data: bytes) -> None:
+    if len(data) <= min(_SHORT_BYTES, limits.VALUES):
+        brackets = _NOT_BRACKETS.sub(b"", data)
+        check_size(1, max(accumulate(1 if each in b"[{" else -1 for each in brackets), default=0))
+    else:
+        from app.reading.json_size import check_limits  # NumPy takes longer to load than a command to run
 
-
-def _without_strings(data: bytes) -> bytes:
-    """The text with no white space, and with each string cut down to its closing quote."""
-    if b"\\" in data:
-        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    kept = []
-    starts_in_string = False
-    for chunk in _chunks(data.translate(None, b" \t\n")):
-        in_string = np.logical_xor.accumulate(chunk == ord('"')) ^ starts_in_string
-        kept.append(chunk[~in_string].tobytes())
-        starts_in_string = in_string[-1]
-    return b"".join(kept)
-
-
-def _check_limits(skeleton: bytes) -> None:
-    # Each value but the outermost follows a comma or is the first in a container.
-    containers = skeleton.count(b"[") + skeleton.count(b"{")
-    values = 1 + skeleton.count(b",") + containers - skeleton.count(b"[]") - skeleton.count(b"{}")
-    depth = 0
-    for steps in _chunks(skeleton.translate(_DEPTH_STEPS, _ALL_BUT_BRACKETS)):
-        depths = depth + steps.cumsum()
-        check_size(values, int(depths.max()))
-        depth = int(depths[-1])
+        check_limits(data)

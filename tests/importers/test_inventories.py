@@ -76,6 +76,8 @@ def test_an_unknown_status_takes_nothing_new_and_is_named():
         ("from,to,rate\na,b,8 GBPS", 8000),
         ("from,to,rate\na,b,8 GBps", 64000),
         ("0,8\n0,0", 8),
+        ("In gigabits per second\n,a,b\na,0,8\nb,0,0", 8000),
+        (",a,b\na,0,8\nb,0,0\n# all in Gbit/s", 8000),
     ],
 )
 def test_units_count_wherever_they_stand(text, mbps):
@@ -145,3 +147,26 @@ def test_the_limits_hold_after_unzipping(monkeypatch):
     monkeypatch.setattr("app.limits.VALUES", 1000)
     far = workbook(lambda book: book["S"].cell(5000, 1, "b"), S=[["name"], ["a"]])
     assert refusal("csv", {"w.xlsx": far}).code == Code.LIMIT_EXCEEDED
+
+
+def test_a_sheet_s_name_gives_the_unit_and_its_corner_the_direction():
+    data = workbook(**{"Traffic (Gbps)": [["To / From", "a", "b"], ["a", None, 2], ["b"]]})
+    assert edges(imported("csv", {"w.xlsx": data})[0]["traffic"]) == [("b", "a", 2000)]
+
+
+@pytest.mark.parametrize("header", ["Device Type", "Category", "Function"])
+def test_roles_count_under_other_headers(header):
+    assert names(imported("csv", {"s.csv": f"name,{header}\na,Server\nb,PDU"})[0]["servers"]) == ["a"]
+
+
+def test_columns_of_yes_and_no_give_states_and_doubtful_ones_a_warning():
+    header = "name,Decommissioned,In Service,maintenance,Power State"
+    text = f"{header}\na,yes,,,Off\nb,no,no,,\nc,no,yes,yes,\nd,no,yes,no,"
+    topology, warnings = imported("csv", {"s.csv": text})
+    assert [server.get("state") for server in topology["servers"]] == ["down", "down", "maintenance", None]
+    assert "'Power State' is only an attribute" in warnings
+
+
+def test_a_port_s_short_name_does_not_double_its_cable():
+    text = "Device A,Port A,Device B,Port B,Gbps\nsrv1,eth0,leaf1,Eth1/1,25\nleaf1,Ethernet1/1,srv1,eth0,25"
+    assert len(imported("csv", {"c.csv": text})[0]["links"]) == 1

@@ -73,3 +73,14 @@ def test_running_pods_give_a_request_that_adopts_them():
 )
 def test_faults_name_the_object_and_the_field(text, said):
     assert said in refusal("kubernetes", {"k.yaml": text}).detail
+
+
+def test_a_job_runs_no_more_pods_than_it_completes_and_a_pod_s_limit_stands_for_its_request():
+    spec = "{parallelism: 5, completions: 2, template: {spec: {containers: [{}], resources: {limits: {cpu: 3}}}}}"
+    (job,) = imported("kubernetes", {"j.yaml": f"kind: Job\nmetadata: {{name: j}}\nspec: {spec}"})[0]["components"]
+    assert (job["replicas"], job["resources"]) == (2, {"cpus": 3})
+
+
+def test_an_overfull_node_is_warned_of():
+    small = {"nodes.yaml": NODES["nodes.yaml"].replace("3900m", "150m")}
+    assert "adoption will be refused: 'n1'" in imported("kubernetes", PODS | small)[1]

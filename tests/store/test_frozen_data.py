@@ -32,6 +32,11 @@ def test_it_answers_as_it_did_and_can_be_worked_on(dump, tmp_path):
         client = rig.client
         for path, earlier in json.loads(dump.with_suffix(".json").read_text()).items():
             assert_contains(client.read(path), earlier)
+        for job in reversed(client.read("/v1/jobs", status="queued")["items"]):
+            assert client.wait(job)["status"] == "succeeded"
+        for placement in client.read("/v1/placements", pending=True)["items"]:
+            client.post(f"/v1/jobs/{placement['pending']}/abort").raise_for_status()
         for placement in client.read("/v1/placements")["items"]:
+            assert placement["created_at"] > "2026"
             assert client.run(f"/v1/placements/{placement['id']}/changes", {})["status"] == "succeeded"
             assert client.read(f"/v1/topologies/{placement['topology']}/audit")["consistent"]

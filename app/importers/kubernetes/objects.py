@@ -178,6 +178,7 @@ class ControllerSpec(Part):
     template: Pod
     replicas: int = 1
     parallelism: int | None = None
+    completions: int | None = None
 
 
 class Controller(Part):

@@ -30,7 +30,7 @@ def requested(spec: PodSpec) -> dict[str, float]:
         for name, amount in of(container).items():
             most[name] = max(most.get(name, Decimal()), running[name] + amount)
             running[name] += amount * stays
-    most |= spec.resources.requests
+    most = spec.resources.limits | most | spec.resources.requests
     resources = as_resources(
         {name: most.get(name, 0) + spec.overhead.get(name, Decimal()) for name in most | spec.overhead}
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from app.importers.context import Context
 from app.importers.draft import Draft, Entry
+from app.importers.kubernetes.amounts import as_resources
 from app.importers.kubernetes.nodes import hard_taints, state_of
 from app.importers.kubernetes.objects import Affinity, Controller, Found, Node, Pod
 from app.importers.kubernetes.templates import Templates, requested
@@ -37,6 +38,7 @@ def declared(objects: list[Found], context: Context) -> Iterator[Workload]:
             metadata, spec = (controller := found.read(Controller)).metadata, controller.spec
             if not any(owner.kind == "Deployment" for owner in metadata.owner_references):
                 replicas = spec.replicas if spec.parallelism is None else spec.parallelism
+                replicas = replicas if spec.completions is None else min(replicas, spec.completions)
                 yield Workload(found.place, found.kind, metadata.namespace, metadata.name, spec.template, replicas)
             if found.kind == "StatefulSet" and found.content["spec"].get("volumeClaimTemplates"):
                 context.warn("where persistent volumes lie could not be carried over", metadata.name)
@@ -108,7 +110,21 @@ def build_application(workloads: list[Workload], nodes: dict[str, Node], adopts:
             _allow_where_it_runs(component, on, nodes, context)
             draft.assignments += [{"component": name, "replica": n, "server": node} for n, node in enumerate(on)]
         draft.add("components", place, component)
+    _warn_of_overfull_nodes(workloads, nodes, context)
     return draft
+
+
+def _warn_of_overfull_nodes(workloads: list[Workload], nodes: dict[str, Node], context: Context) -> None:
+    asked: dict[tuple[str, str], float] = defaultdict(float)
+    for workload in workloads:
+        for resource, amount in requested(workload.pod.spec).items():
+            for node in workload.nodes:
+                asked[node, resource] += amount
+    for (node, resource), amount in asked.items():
+        if node in nodes and round(amount, 3) > as_resources(nodes[node].status.allocatable).get(resource, 0):
+            context.warn(
+                f"pods ask for more {resource} than their node has, so the adoption will be refused", node
+            )
 
 
 def _allow_where_it_runs(component: Entry, on: tuple[str, ...], nodes: dict[str, Node], context: Context) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from app.importers.context import Context
 from app.importers.draft import Draft, Entry
 from app.importers.sheets.records import Records
-from app.importers.sheets.tables import CORNER
+from app.importers.sheets.tables import REVERSED_CORNER
 from app.importers.sources import Place, quoted, some_of
 from app.schemas.application import Application
 
@@ -40,9 +40,7 @@ def add_traffic(draft: Draft, traffic: list[Records], context: Context) -> dict[
             draft.add("traffic", place, flow)
             mentioned.setdefault(flow["from"], place)
             mentioned.setdefault(flow["to"], place)
-        table.account(
-            f"a matrix, from row to column, in {table.table.unit or 'Mbit/s'}" if is_matrix else "traffic"
-        )
+        table.account(f"a matrix in {table.table.unit or 'Mbit/s'}" if is_matrix else "traffic")
     return mentioned
 
 
@@ -82,10 +80,10 @@ def _matrix_flows(table: Records, mentioned: dict[str, Place], context: Context)
         if sources.setdefault(source, place) != place:
             raise place.error(f"the row {quoted(source)} is already at {sources[source]}")
     corner, *across = table.table.columns
-    if not table.table.unit and not CORNER.fullmatch(corner.title):
-        context.warn(
-            f"{table.table.place}: {quoted(corner.title)} is no unit of bandwidth, so cells were read as Mbit/s"
-        )
+    if not table.table.unit:
+        context.warn(f"{table.table.place}: the matrix names no unit of bandwidth, so it was read as Mbit/s")
+    if is_reversed := bool(REVERSED_CORNER.fullmatch(corner.title)):
+        context.warn(f"{table.table.place}: as its corner says, each column sends to the rows")
     by_folded = {source.casefold(): source for source in sources}
     targets = {
         c.title: c.title if c.title in sources else by_folded.get(c.title.casefold(), c.title) for c in across
@@ -96,4 +94,5 @@ def _matrix_flows(table: Records, mentioned: dict[str, Place], context: Context)
     for place, ((_, source), *cells) in table:
         for column, cell in cells:
             if cell not in _NO_TRAFFIC and not _ZERO.fullmatch(mbps := table.bandwidth(column, cell, place)):
-                yield place, {"from": source, "to": targets[column.title], "mbps": mbps}
+                one, other = (targets[column.title], source) if is_reversed else (source, targets[column.title])
+                yield place, {"from": one, "to": other, "mbps": mbps}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from app.importers.context import Context
 from app.importers.draft import Entry
 from app.importers.sheets.records import Records, require_ends
-from app.importers.sheets.vocabulary import DeviceKind, is_placeholder, other_use_of
+from app.importers.sheets.vocabulary import FLAGS, DeviceKind, is_placeholder, other_use_of
 from app.importers.sources import Place
 
 _ENDS = ("from", "to")
@@ -23,6 +23,7 @@ _ROLES = (
     "from_type",
     "to_type",
     "type",
+    *FLAGS,
 )
 _PANEL_PORT = re.compile("(?:front|rear) ?port", re.IGNORECASE)
 
@@ -72,11 +73,14 @@ def _one_device(cell: str) -> str:
 def once_each(cables: list[Cable], context: Context) -> list[Cable]:
     """A row with an earlier one's ports is the same cable. Without ports, so is one with its ends reversed."""
     kept: list[Cable] = []
+    holders: dict[tuple[str, str], Cable] = {}
     unmatched: dict[object, list[Cable]] = defaultdict(list)
     for cable in cables:
-        one, other = cable.ends
+        one, other = ((device, _port_in_short(port)) for device, port in cable.ends)
         twins = unmatched[other, one] or (unmatched[one, other] if all(cable.ports) else [])
         if not twins:
+            for end in (end for end in (one, other) if end[1] and holders.setdefault(end, cable) is not cable):
+                context.warn(f"{cable.place.file}: ports that hold several cables, which all count", " ".join(end))
             if unmatched[one, other]:
                 context.warn(
                     f"{cable.place.file}: repeated rows add up, as parallel links", f"{one[0]} to {other[0]}"
@@ -89,7 +93,7 @@ def once_each(cables: list[Cable], context: Context) -> list[Cable]:
             f"{cable.place.file}: cables that are listed from both ends, or twice, count once",
             f"line {cable.place.line}",
         )
-        is_reversed = first.ends != cable.ends
+        is_reversed = first.link["from"] != cable.link["from"]
         if (
             "mbps" in cable.link
             and first.link.setdefault("mbps", cable.link["mbps"]) != cable.link["mbps"]
@@ -98,6 +102,13 @@ def once_each(cables: list[Cable], context: Context) -> list[Cable]:
             first.link.setdefault("reverse_mbps", cable.link["mbps"])
         first.link.update({"state": "down"} if cable.link.get("state") == "down" else {})
     return kept
+
+
+def _port_in_short(port: str) -> str:
+    """Eth1/1 and Ethernet1/1 are one port."""
+    return (
+        re.sub(r"^([a-z]{2})[a-z]*[ -]?", r"\1", port.casefold()) if re.search("[0-9]", port) else port.casefold()
+    )
 
 
 def between_kept_devices(

@@ -10,10 +10,24 @@ from app.importers.draft import Draft, Entry
 from app.importers.sheets.cables import Cable
 from app.importers.sheets.headers import Column, unit_in
 from app.importers.sheets.records import Cells, Records
-from app.importers.sheets.vocabulary import DeviceKind, is_placeholder, kind_of_role, words_of
+from app.importers.sheets.vocabulary import FLAGS, DeviceKind, is_placeholder, kind_of_role, words_of
 from app.importers.sources import Place, quoted
 
 _MOST_COLUMNS = limits.ATTRIBUTE_NAMES + limits.RESOURCE_NAMES + len(("name", "state", "switch", "mbps"))
+_ROLE_COLUMNS = (
+    "role",
+    "kind",
+    "type",
+    "device_type",
+    "asset_type",
+    "equipment_type",
+    "category",
+    "class",
+    "function",
+)
+_LIKE_A_STATE = re.compile("(?:^|_)(?:state|status|health|condition|lifecycle)$")
+_LIKE_A_LINK = re.compile("(?:switch|tor|leaf|uplink)_?[a-z0-9]?$|(?:nic|link|port)_count|^(?:nics|links)$")
+_LIKE_EQUIPMENT = re.compile(r"^(?:\w+-)?(?:pdu|ups|patch|switch|sw|tor|leaf|spine|fw)[-_]?\d*[ab]?$")
 _LIKE_A_BANDWIDTH = re.compile("bandwidth|uplink|(?:^|_)nic(?:_|$)")
 
 
@@ -25,9 +39,19 @@ class Inventory:
         table.table.place.check_limit(len(table.table.columns), _MOST_COLUMNS, "columns in a table of servers")
         self._name, self._switch = table.column("name", "server", "device"), table.column("switch")
         self._mbps = table.column("mbps") if self._switch else None
-        self._role = table.column("role", "kind", "type")
+        self._role = self._role_column()
         self._kinds = self._kinds_by_role()
         self._servers: dict[str, Entry] = {}
+
+    def _role_column(self) -> Column | None:
+        """The first that tells servers from other devices. Device Type may hold roles, or models."""
+        table = self._table.table
+        for column in filter(None, map(self._table.column, _ROLE_COLUMNS)):
+            values = {row.cells[table.columns.index(column)] for row in table.rows}
+            is_chosen = set(map(words_of, values)) & set(map(words_of, self._context.options.server_roles))
+            if is_chosen or set(map(kind_of_role, values)) - {"server", None}:
+                return column
+        return self._table.column("role")
 
     def _kinds_by_role(self) -> dict[str, DeviceKind]:
         if not self._role:
@@ -68,6 +92,10 @@ class Inventory:
                 warning = f"{place.file}: devices with the role {quoted(role)} were left out (see --server-role)"
                 self._context.warn(warning, name or f"line {place.line}")
             elif name:
+                if kind == "server" and _LIKE_EQUIPMENT.search(name.casefold()):
+                    self._context.warn(
+                        f"{place.file}: these became servers, though their names suggest otherwise", name
+                    )
                 self._add_device(name, kind, cells, place)
                 yield from self._cables(name, by_column, place)
             elif role and len(set(self._kinds.values())) > 1:
@@ -83,7 +111,16 @@ class Inventory:
             use = use or (
                 "role" if column is self._role else "resources" if column.key.startswith("resources.") else None
             )
+            use = use or ("state" if column.role in FLAGS else None)
             table.use(column, use or "attributes")
+            for pattern, advice in (
+                (_LIKE_A_STATE, "--column state=HEADER reads it as one"),
+                (_LIKE_A_LINK, "list each link, or write switches as a|b"),
+            ):
+                if not use and column.role != "attribute" and pattern.search(column.key):
+                    self._context.warn(
+                        f"{table.table.place}: {quoted(column.title)} is only an attribute; {advice}"
+                    )
             if column not in (self._name, self._switch):
                 table.warn_of_text_among_numbers(column)
             is_like_one = unit_in(column.title.replace("_", " ")) or _LIKE_A_BANDWIDTH.search(column.key)

@@ -50,6 +50,7 @@ _BANDWIDTH = re.compile(
     re.IGNORECASE,
 )
 _UNIT_IN_TEXT = re.compile(rf"(?<![a-z0-9])(?<!\d ){_UNIT}(?![a-z/])", re.IGNORECASE)
+_UNIT_IN_WORDS = re.compile(r"(kilo|mega|giga|tera)(bit|byte)s?(?: per second|/s(?:ec(?:ond)?)?)", re.IGNORECASE)
 _GROUP = re.compile(r"(resource|require)s?\s*[.:]\s*")
 _SEPARATORS = re.compile(r"[\s_()\[\]-]+")
 FIELDS = (
@@ -79,7 +80,8 @@ def read_column(title: str) -> Column:
 
 def unit_in(text: str) -> str:
     """The one unit of bandwidth that a title names. That of "the 10 GbE network" is not one."""
-    units = set(_UNIT_IN_TEXT.findall(text))
+    in_short = _UNIT_IN_WORDS.sub(lambda words: f"{words[1][0]}{words[2]}/s", text)
+    units = set(_UNIT_IN_TEXT.findall(in_short))
     return units.pop() if len(units) == 1 else ""
 
 

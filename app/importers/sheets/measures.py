@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from app.schemas.quantities import NUMERAL
 
-_MEASURE = re.compile(rf"({NUMERAL}) ?(?i:([kmgtp])(i?)(b|hz))")
+_MEASURE = re.compile(rf"({NUMERAL}) ?(?i:([kmgtp])(i?)(b|hz|(?<=i)))")
 _UNIT_IN_KEY = re.compile(r"(?:^|_)([kmgtp])(i?)(b|hz)$")
 _MEMORY = re.compile(r"mem|(?<![a-z])v?ram")
 
@@ -14,7 +14,7 @@ def measured(text: str, key: str) -> tuple[float, str] | None:
     """In the unit that the column's key ends with, or else in GB or GHz; and that unit's name."""
     if not (cell := _MEASURE.fullmatch(text)):
         return None
-    named, kind = _UNIT_IN_KEY.search(key), cell[4].lower()
+    named, kind = _UNIT_IN_KEY.search(key), cell[4].lower() or "b"
     prefix, binary = named.groups()[:2] if named and named[3] == kind else ("g", "")
     is_memory = kind == "b" and bool(_MEMORY.search(key))  # its GB are always of 1024 MB
 

@@ -12,7 +12,7 @@ from app.importers.sheets.headers import Column
 from app.importers.sheets.measures import measured
 from app.importers.sheets.numbers import Numbers
 from app.importers.sheets.tables import Table
-from app.importers.sheets.vocabulary import is_placeholder, state_of
+from app.importers.sheets.vocabulary import FLAGS, is_placeholder, state_of, state_of_flag
 from app.importers.sources import Place, quoted, some_of
 from app.model.fabric import STATES
 from app.reading.scalars import read_scalar
@@ -103,10 +103,15 @@ class Records:
     def state(self, cells: Cells, place: Place, can_rest: bool) -> str | None:
         """Only a server `can_rest` in maintenance. A status never gives `up`, which a sync would revive."""
         states: list[str] = []
-        for column, cell in ((column, cell) for column, cell in cells if column.role in ("state", "status")):
-            state = state_of(cell)
+        for column, cell in (
+            (column, cell) for column, cell in cells if column.role in ("state", "status", *FLAGS)
+        ):
+            state = state_of_flag(column.role, cell) if column.role in FLAGS else state_of(cell)
             if state is None and column.role == "state":
-                return cell.lower()  # for the schema to refuse
+                cause = (
+                    f"{quoted(cell)} under {quoted(column.title)} is not a state such as up, maintenance or down"
+                )
+                raise place.error(f"{cause}; {self.headers_seen}")
             if state is None and not is_placeholder(cell):
                 effect = "those servers take nothing new" if can_rest else "those count as up"
                 self._context.warn(
@@ -148,7 +153,7 @@ class Records:
 
     def amount(self, column: Column, cell: str, place: Place) -> object:
         if measure := measured(
-            self._numbers.plain(cell, place, has_unit=True) if cell[-1] in "bBzZ" else cell, column.key
+            self._numbers.plain(cell, place, has_unit=True) if cell[-1] in "bBzZi" else cell, column.key
         ):
             self._context.warn(
                 f"{place.file}: the values of {quoted(column.title)} became numbers in {measure[1]}"

@@ -18,6 +18,10 @@ _MOST_COLUMNS = limits.INSTANCES + 1
 _TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports stop a spreadsheet from turning 010 into 10
 _TOTALS = {"total", "totals", "grand total", "sum"}
 CORNER = re.compile(r"|(?:from|source|src)\W+(?:to|target|destination|dst)\b.*", re.IGNORECASE)
+_COMMENT_LINE = re.compile(r'^"?# .{0,200}', re.MULTILINE)
+REVERSED_CORNER = re.compile(
+    r"(?:to|target|destination|dst|receiver)\W+(?:from|source|src|sender)\b.*", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?")
 
 
@@ -70,6 +74,8 @@ def read_table(source: Source, headers: Headers, context: Context) -> Table | No
     columns = headers.read(_cell(Row(place, titles), index) for index in kept)
     above = [line for _, line in islice(source.lines(), header.line - 1)]
     unit = (header.shape == "matrix" and unit_in(columns[0].title)) or unit_in(" ".join(above))
+    name = re.split(r"[/\\]", source.name)[-1].replace("_", " ")
+    unit = unit or unit_in(" ".join(_COMMENT_LINE.findall(source.text))) or unit_in(name)
     return Table(place, header.shape, header.separator, columns, rows, unit, source.is_sheet)
 
 

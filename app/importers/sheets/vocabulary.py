@@ -17,6 +17,15 @@ _STATE_WORDS: dict[ServerState, str] = {
     "not connected, out of service, not ready",
 }
 _STATES = {word: state for state, words in _STATE_WORDS.items() for word in words.split(", ")}
+# Columns of yes and no: the answer that puts a device out of service, and into which state.
+FLAGS: dict[str, tuple[bool, ServerState]] = {
+    **dict.fromkeys(
+        ("decommissioned", "retired", "offline", "disabled", "failed", "broken", "down"), (True, "down")
+    ),
+    **dict.fromkeys(("enabled", "active", "online", "in_service", "healthy", "up"), (False, "down")),
+    **dict.fromkeys(("maintenance", "in_maintenance", "drained", "cordoned"), (True, "maintenance")),
+}
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _PLACEHOLDERS = {
     "-",
     "--",
@@ -63,6 +72,12 @@ def words_of(cell: str) -> str:
 
 def state_of(cell: str) -> ServerState | None:
     return _STATES.get(words_of(cell))
+
+
+def state_of_flag(column: str, cell: str) -> ServerState | None:
+    when, state = FLAGS[column]
+    answer = _ANSWERS.get(words_of(cell))
+    return None if answer is None else state if answer == when else "up"
 
 
 def is_placeholder(cell: str) -> bool:

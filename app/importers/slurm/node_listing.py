@@ -88,4 +88,10 @@ def _state(shown: str, node: str, context: Context) -> str:
         context.warn("what Slurm's jobs have allocated counts as free, on nodes", node)
     if unknown := flags - _DOWN - _CLOSED - _BUSY - _OPEN:
         context.warn("nodes in a state that is not known take nothing new", min(unknown))
-    return "down" if flags & _DOWN or "*" in shown else "drain" if flags & _CLOSED or unknown else "idle"
+    return (
+        "down"
+        if flags & _DOWN or "*" in shown
+        else "drain"
+        if flags & _CLOSED or unknown or set(shown) & set("$@^")
+        else "idle"
+    )
