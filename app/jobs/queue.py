@@ -1,10 +1,9 @@
 """The queue is the jobs table: a job is queued in the transaction that accepts it, and claimed by an update."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
 import structlog
 
-from app.jobs.order import Start, startable
 from app.store import jobs, migrate, workers
 from app.store.database import Connection, Database, Row
 from app.store.jobs import Attempt
@@ -25,14 +24,13 @@ class Queue:
     def add(self, connection: Connection, job: Row, ticket: str | None = None) -> None:
         """Storing a job queues it. This name stays for programs that call it."""
 
-    def startable(self) -> list[Start]:
+    def open_jobs(self) -> Sequence[Row]:
         with self._db.glance() as connection:
-            return startable(jobs.open_tickets(connection))
+            return jobs.open_tickets(connection)
 
     def is_held_up(self, job: Row) -> bool:
         """Whether a job ahead of this running one has lost its earmark, so that it must not be overtaken."""
-        with self._db.glance() as connection:
-            ahead = (other for other in jobs.open_tickets(connection) if jobs.rank(other) < jobs.rank(job))
+        ahead = (other for other in self.open_jobs() if jobs.rank(other) < jobs.rank(job))
         return any(
             other.topology == job.topology and other.has_answered and not other.is_earmarked for other in ahead
         )

@@ -7,7 +7,7 @@ import pytest
 from app.jobs.order import startable
 
 _PLAIN = {"kind": "place", "status": "queued", "topology": "dc", "placement_id": None, "attempt": 0}
-_FLAGS = ("dry_run", "is_small", "is_earmarked", "goes_alone", "has_answered")
+_FLAGS = ("dry_run", "is_small", "is_earmarked", "goes_alone", "has_answered", "should_finish", "spent_s")
 RUNNING = {"status": "running", "attempt": 1}
 EARMARKED = RUNNING | {"is_earmarked": True, "has_answered": True}
 FAILOVER, REBALANCE, DRY, SMALL = (
@@ -22,12 +22,15 @@ def change(placement):
     return {"kind": "change", "placement_id": placement}
 
 
-def starts(*jobs):
-    rows = [
+def rows(*jobs):
+    return [
         SimpleNamespace(**dict.fromkeys(_FLAGS, False) | _PLAIN | job, id=name)
         for name, job in zip("abcdef", jobs, strict=False)
     ]
-    return " ".join(start.job.id + "".join(start.followers) for start in startable(rows))
+
+
+def starts(*jobs):
+    return " ".join(start.job.id + "".join(start.followers) for start in startable(rows(*jobs)))
 
 
 @pytest.mark.parametrize(
