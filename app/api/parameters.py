@@ -1,5 +1,6 @@
-"""Refuses query parameters that a route does not take: ignored, `?dry_run=true` would act for real."""
+"""Refuses what a route does not take: ignored, `?dry_run=true` would act for real."""
 
+import re
 from collections.abc import Iterator
 
 from fastapi import Depends, Request
@@ -8,6 +9,8 @@ from fastapi.dependencies.models import Dependant
 from app.api.dependencies import BodyReader, authorise
 from app.errors import Fault, refuse
 from app.schemas.document import nearest_name, shortened
+
+_CAUTION = re.compile(rb"(dry.?run|staged)\W{1,9}true", re.IGNORECASE)
 
 
 async def refuse_unknown(request: Request) -> None:
@@ -24,8 +27,21 @@ async def refuse_unknown(request: Request) -> None:
         )
 
 
+async def refuse_unheeded_caution(request: Request) -> None:
+    """A route that takes no body ignores one, unless it asks for a dry run or a stage."""
+    takes_body = "requestBody" in (request.scope["route"].openapi_extra or {})
+    if (
+        request.method in ("POST", "DELETE")
+        and not takes_body
+        and (asked := _CAUTION.search(await request.body()))
+    ):
+        refuse(
+            [Fault("", f"this route takes no body, so {asked[1].decode('ascii', 'replace')!r} would be ignored")]
+        )
+
+
 OPEN = [Depends(refuse_unknown)]
-GUARDED = [Depends(authorise), *OPEN]
+GUARDED = [Depends(authorise), *OPEN, Depends(refuse_unheeded_caution)]
 
 
 def _with_dependencies(dependant: Dependant) -> Iterator[Dependant]:

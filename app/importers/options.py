@@ -11,7 +11,7 @@ DecimalMark = Literal["point", "comma"]
 HELP = {
     "name": "The document's name. Default: Slurm's ClusterName, kubernetes, or the first file's name.",
     "mbps": "Capacity of each link whose file gives none, in Mbit/s or with a unit (25G). Slurm needs it.",
-    "uplink_mbps": "The same for links between switches. Default: the value of mbps.",
+    "uplink_mbps": "The same for links between switches. Default: mbps; for Kubernetes, the sum of those below.",
     "encoding": "The files' encoding, such as cp1250, if it is neither Unicode nor Western Windows text.",
     "kind": "What to make, where the files leave it open. Only running pods make a request.",
     "decimal": "The decimal mark of CSV files, where a number such as 1,250 leaves it open.",

@@ -1,7 +1,7 @@
 """The requests that start a job."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -46,11 +46,17 @@ def _repeated(applications: list[str | Application]) -> Iterator[Fault]:
     return duplicates((("applications", index), name) for index, name in enumerate(names))
 
 
+def _without_default(schema: dict[str, Any]) -> None:
+    """A generated client would send it, and that is not the same as leaving it out."""
+    del schema["default"]
+
+
 class Options(Document):
     time_limit_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] = Field(
         10,
-        description="A given limit is used in full, unless the answer is proved sooner. Left out, the solve ends "
-        "when it stops improving, and after 10 s at the latest.",
+        description="A given limit is used in full, unless a proof, `gap` or `patience_s` ends the solve. Left "
+        "out, the solve ends when it stops improving, and after 10 s at the latest.",
+        json_schema_extra=_without_default,
     )
     patience_s: Annotated[float, Field(gt=0, le=limits.TIME_LIMIT_S), NOT_BOOLEAN] | None = Field(
         None, description="End when the best answer has not improved for this long."

@@ -26,6 +26,19 @@ def test_a_dry_run_in_the_query_acts_on_nothing(client):
     assert (dc.placements(), len(dc.jobs())) == ([placement], 1)
 
 
+@pytest.mark.parametrize("field", ["dry_run", "staged"])
+def test_caution_in_a_body_that_is_not_read_acts_on_nothing(client, field):
+    dc = Site(client, racks(4))
+    placement, preview = dc.read(dc.hold(clique(2))), dc.place(clique(1), dry_run=True)
+    path = f"/v1/placements/{placement['id']}"
+    for method, url in (("DELETE", path), ("POST", f"/v1/jobs/{preview['id']}/apply")):
+        assert faults_of(client.request(method, url, json={field: True}))[""].endswith(
+            f"'{field}' would be ignored"
+        )
+    assert (dc.placements(), len(dc.jobs())) == ([placement], 2)
+    assert client.request("DELETE", path, json={"reason": "retired"}).is_success
+
+
 @pytest.mark.parametrize(
     ("url", "advice"), [("/v1/jobs?topolgy=a", "did you mean 'topology'?"), ("/v1/jobs/1?x", "route takes wait")]
 )

@@ -167,6 +167,11 @@ def test_columns_of_yes_and_no_give_states_and_doubtful_ones_a_warning():
     assert "'Power State' is only an attribute" in warnings
 
 
+def test_a_cable_that_is_not_enabled_is_down():
+    topology, _ = imported("csv", {"cables.csv": "from,to,Gbps,Enabled\nsrv1,leaf1,25,no\nsrv2,leaf1,25,yes"})
+    assert [link.get("state") for link in topology["links"]] == ["down", None]
+
+
 def test_a_port_s_short_name_does_not_double_its_cable():
     text = "Device A,Port A,Device B,Port B,Gbps\nsrv1,eth0,leaf1,Eth1/1,25\nleaf1,Ethernet1/1,srv1,eth0,25"
     assert len(imported("csv", {"c.csv": text})[0]["links"]) == 1

@@ -31,6 +31,14 @@ def test_exactly_the_plan_is_reserved_once(rig_site, kind, staged):
     assert dc.apply(preview) == job
 
 
+def test_an_applied_stage_still_makes_before_it_breaks(rig_site):
+    dc = rig_site(racks(3))
+    held = placement_of(dc.adopt(clique(1), "r0s0"))
+    renamed = {"name": "app", "components": [{"name": "successor"}]}
+    preview = dc.change(held, applications=[renamed], dry_run=True, staged=True)
+    assert [move["to"] is None for move in dc.apply(preview)["moves"]] == [False, True]
+
+
 SPOILERS = {
     "taken": lambda dc: dc.adopt(clique(1), "r0s0"),
     "down": lambda dc: dc.set_servers("down", "r0s0"),
