@@ -168,8 +168,11 @@ def test_columns_of_yes_and_no_give_states_and_doubtful_ones_a_warning():
 
 
 def test_a_cable_that_is_not_enabled_is_down():
-    topology, _ = imported("csv", {"cables.csv": "from,to,Gbps,Enabled\nsrv1,leaf1,25,no\nsrv2,leaf1,25,yes"})
+    topology, warnings = imported(
+        "csv", {"cables.csv": "from,to,Gbps,Enabled\nsrv1,leaf1,25,no\nsrv2,leaf1,25,yes"}
+    )
     assert [link.get("state") for link in topology["links"]] == ["down", None]
+    assert "Enabled" not in warnings
 
 
 def test_a_port_s_short_name_does_not_double_its_cable():
