@@ -1,5 +1,7 @@
 """The `rackfit` command. Commands import what they need when they run, so that --help is quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -33,11 +35,16 @@ def _print_version(is_asked: bool) -> None:
 
 @cli.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Places distributed applications on a data centre's servers."""
+    if context.invoked_subcommand not in ("serve", "worker", "migrate"):
+        # Looking for garbage among the imports, and again at the exit, takes a fifth of a short command's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
 
 
 def main() -> None:
