@@ -13,7 +13,8 @@ _MOST_KINDS = 16  # an attribute with more values names servers rather than kind
 _NOTHING = (False, 0, "", "0", "no", "none", "false")
 # Where a server is says nothing of what it can do.
 _PLACE = re.compile(
-    r"(?i)(?<![a-z])(zone|az|region|site|dc|datacent(er|re)|room|row|pod|rack|switch|block|host(name)?)(?![a-z])"
+    r"(?i)(?<![a-z])(zone|az|region|site|dc|datacent(er|re)|room|row|pod|rack|switch|block"
+    r"|chassis|slot|position|host(name)?)(?![a-z])"
 )
 
 
@@ -35,15 +36,24 @@ def _surprise(has_it: Bools) -> Floats:
 
 
 def _of_attribute(attribute: Attribute) -> Floats:
-    """Having it where others do not; and for text, being of a kind that is not the commonest."""
+    """Having it where others do not; for text, not being of the commonest kind; for a number, having more."""
     if len(attribute.values) > _MOST_KINDS:
         return np.zeros(len(attribute.codes))
     is_something = np.array([*map(_is_something, attribute.values), False])
     is_text = is_something & [*(isinstance(members(value)[0], str) for value in attribute.values), False]
     counts = np.bincount(attribute.codes % len(is_text), minlength=len(is_text))
     rarity = is_text * np.log(max(1, counts[is_text].max(initial=1)) / np.maximum(1, counts))
-    total: Floats = _surprise(is_something[attribute.codes]) + rarity[attribute.codes]
+    total: Floats = _surprise(is_something[attribute.codes])
+    total += (rarity + _of_amounts(attribute.values, counts))[attribute.codes]
     return total
+
+
+def _of_amounts(values: list[Any], counts: Ints) -> Floats:
+    """By value, more the fewer servers have at least as much: a requirement on a number is mostly a minimum."""
+    amounts = np.array([value if type(value) in (int, float) else 0 for value in (*values, None)], np.float64)
+    at_least = (amounts >= amounts[:, None]) @ counts
+    surprise: Floats = np.log(max(1, counts[amounts > 0].sum()) / np.maximum(1, at_least)) * (amounts > 0)
+    return surprise
 
 
 def _is_something(value: Any) -> bool:

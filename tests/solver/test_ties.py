@@ -21,6 +21,7 @@ MARKS = {
     "model": ({"attributes": {"accelerator": "h100"}}, {}),
     "type": ({"attributes": {"type": "gpu"}}, {"attributes": {"type": "compute"}}),
     "count": ({"attributes": {"gpus": 8}}, {"attributes": {"gpus": 0}}),
+    "more": ({"attributes": {"gpus": 8}}, {"attributes": {"gpus": 1}}),
     "resource": ({"resources": {"cpu": 8, "gpu": 4}}, {}),
 }
 each_mark = pytest.mark.parametrize("mark", MARKS)
@@ -63,6 +64,14 @@ def test_gpu_servers_are_spared_although_they_are_the_many():
     }
 
 
+def test_sparing_a_rare_kind_does_not_use_up_the_largest_servers_of_the_common_kind():
+    topology = racks(3, 4, 5)
+    models = {"r0": ("x86_64", 3.2, 512), "r1": ("arm64", 2.0, 32), "r2": ("x86_64", 2.0, 32)}
+    for server in topology["servers"]:
+        server["attributes"] = dict(zip(("arch", "ghz", "memory_gb"), models[server["name"][:2]], strict=True))
+    assert {server[:2] for server in taken(problem_of(topology, clique(3)))} == {"r2"}
+
+
 def test_cost_still_comes_first():
     problem = problem_of(with_gpus(racks(3, 2, 2), "flag", "r0"), clique(3))
     assert {server[:2] for server in taken(problem)} == {"r0"}
@@ -72,6 +81,14 @@ def test_a_smaller_zone_is_not_taken_for_scarce():
     topology = racks(3, 6)
     for server in topology["servers"]:
         server["attributes"] = {"zone": server["name"][:2]}
+    assert {server[:2] for server in taken(problem_of(topology, clique(3)))} == {"r0"}
+
+
+@pytest.mark.parametrize("place", ["rack", "chassis", "slot", "position"])
+def test_a_place_with_a_higher_number_is_not_taken_for_scarce(place):
+    topology = racks(3, 6)
+    for server in topology["servers"]:
+        server["attributes"] = {place: 2 if server["name"].startswith("r0") else 1}
     assert {server[:2] for server in taken(problem_of(topology, clique(3)))} == {"r0"}
 
 
