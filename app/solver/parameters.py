@@ -62,6 +62,7 @@ class ProverParameters(Parameters):
     fast_growth: Positive = 5  # if by this or more, it is divided
     rise_factor: Positive = 2
     first_rises: Count = 16  # after the first round, the rise is at least the gap over this
+    guess_share: Share = 0.25  # of the time left, after which that rise is given up for a smaller one
     last_rise_stretch: Positive = 1.5  # a rise that would close the gap if stretched so far does close it
 
 

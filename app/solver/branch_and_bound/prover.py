@@ -61,16 +61,26 @@ class Prover:
             if self._exhaust(stack, UNLIMITED, give_up, stops_at_an_answer=True):
                 return True
             stack = self._new_stack()
+        return self._raise_bound(stack, give_up)
 
-        rise, seconds_before = self.step, 0.0
+    def _raise_bound(self, stack: SearchStack, give_up: float) -> bool:
+        """The second rise is a guess from an early answer, which may be so dear that the round would never end."""
+        board = self.board
+        rise, seconds_before, is_guess, too_far = self.step, 0.0, False, 0
         while board.answer and board.seconds_left:
             began = time.monotonic()
+            if board.bound < too_far:
+                rise = min(rise, max(self.step, (too_far - board.bound) // 2))
             limit = min(board.bound + rise, board.cutoff)
-            if not self._exhaust(stack, limit, board.deadline if limit == board.cutoff else give_up):
-                return False
+            end = began + PROVER.guess_share * (give_up - began) if is_guess else give_up
+            if not self._exhaust(stack, limit, board.deadline if limit == board.cutoff else end):
+                if not is_guess or rise == self.step:
+                    return False
+                stack, too_far = self._new_stack(), limit
+                continue
             if stack.control["found"][0] != NONE:
                 return True
-            seconds = time.monotonic() - began
+            seconds, is_guess = time.monotonic() - began, seconds_before == 0
             rise, seconds_before = self._next_rise(rise, seconds, seconds_before), seconds
         return False
 
