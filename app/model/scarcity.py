@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from app.model.arrays import Bools, Floats, Ints
-from app.model.attributes import Attribute, members
+from app.model.attributes import Attribute, members, spans
 
 _MOST_KINDS = 16  # an attribute with more values names servers rather than kinds of them
 _NOTHING = (False, 0, "", "0", "no", "none", "false")
 # Where a server is says nothing of what it can do.
 _PLACE = re.compile(
-    r"(?i)(?<![a-z])(zone|az|region|site|dc|datacent(er|re)|room|row|pod|rack|switch|block"
-    r"|chassis|slot|position|host(name)?)(?![a-z])"
+    "zone|az|region|site|location|dc|datacent(er|re)|building|floor|hall|room|aisle|row|pod|rack|cabinet"
+    "|switch|block|chassis|slot|position|host(name)?"
 )
+_AMOUNT = re.compile("[kmgt]i?b(ps)?|[mg]hz|count|cores|[cg]pus?|mem(ory)?|ram|storage")
+_WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
 def scarcity(attributes: Mapping[str, Attribute], resources: Iterable[Ints], server_count: int) -> Floats:
@@ -24,10 +26,16 @@ def scarcity(attributes: Mapping[str, Attribute], resources: Iterable[Ints], ser
     for capacity in resources:
         total += _surprise(capacity > 0)
     for name, attribute in attributes.items():
-        if not _PLACE.search(name):
+        if not _is_place(name):
             total += _of_attribute(attribute)
     above_plainest: Floats = np.round(total - total.min(), 6)
     return above_plainest
+
+
+def _is_place(name: str) -> bool:
+    """`rackId` is one, and `host_memory_gb` is not."""
+    words = [word.lower() for word in _WORD.findall(name)]
+    return any(map(_PLACE.fullmatch, words)) and not any(map(_AMOUNT.fullmatch, words))
 
 
 def _surprise(has_it: Bools) -> Floats:
@@ -40,17 +48,22 @@ def _of_attribute(attribute: Attribute) -> Floats:
     if len(attribute.values) > _MOST_KINDS:
         return np.zeros(len(attribute.codes))
     is_something = np.array([*map(_is_something, attribute.values), False])
+    amounts = np.array([*map(_largest_number, attribute.values), 0], np.float64)
     is_text = is_something & [*(isinstance(members(value)[0], str) for value in attribute.values), False]
+    is_text &= amounts == 0
     counts = np.bincount(attribute.codes % len(is_text), minlength=len(is_text))
     rarity = is_text * np.log(max(1, counts[is_text].max(initial=1)) / np.maximum(1, counts))
     total: Floats = _surprise(is_something[attribute.codes])
-    total += (rarity + _of_amounts(attribute.values, counts))[attribute.codes]
+    total += (rarity + _of_amounts(amounts, counts))[attribute.codes]
     return total
 
 
-def _of_amounts(values: list[Any], counts: Ints) -> Floats:
+def _largest_number(value_set: Any) -> float:
+    return max((high for _, high, _ in spans(value_set)), default=0)
+
+
+def _of_amounts(amounts: Floats, counts: Ints) -> Floats:
     """By value, more the fewer servers have at least as much: a requirement on a number is mostly a minimum."""
-    amounts = np.array([value if type(value) in (int, float) else 0 for value in (*values, None)], np.float64)
     at_least = (amounts >= amounts[:, None]) @ counts
     surprise: Floats = np.log(max(1, counts[amounts > 0].sum()) / np.maximum(1, at_least)) * (amounts > 0)
     return surprise

@@ -143,25 +143,31 @@ def _spare_scarce_servers(setup: Setup, board: Board) -> None:
     deadline = min(time.monotonic() + seconds, max(board.deadline, time.monotonic()) + TIES.longest_overtime_s)
     for _ in range(TIES.sparing_rounds):
         assert board.answer
-        incumbent = board.answer
-        if (plainer := plainer_than(setup, incumbent.layout.servers)) is None:
+        for plainer in plainer_than(setup, board.answer.layout.servers):
+            if _move_to_plainer(plainer, board, deadline):
+                break
+            if time.monotonic() >= deadline:
+                return
+        else:
             return
-        trial = Board(board.problem, deadline, gap=1, progress=None, cutoff=board.cutoff + 1)
-        searcher = Searcher(plainer, trial, seed=0)
-        searcher.begin(None)
-        if trial.seconds_left:
-            proving = [partial(_branch_and_bound, plainer, trial)] if is_within_reach(plainer) else []
-            _run_threads(trial, [searcher.run, *proving])
-        scarcity = board.problem.fabric.scarcity
-        if (
-            not trial.answer
-            or scarcity[trial.answer.layout.servers].sum() >= scarcity[incumbent.layout.servers].sum()
-        ):
-            return
-        board.keep(trial.answer, board.backend, wins_ties=True)
-        if board.answer is incumbent:  # it took more moves
-            return
-        _tighten(plainer, board, trial.answer.assignment)
+
+
+def _move_to_plainer(plainer: Setup, board: Board, deadline: float) -> bool:
+    assert board.answer
+    incumbent, scarcity = board.answer, board.problem.fabric.scarcity
+    trial = Board(board.problem, deadline, gap=1, progress=None, cutoff=board.cutoff + 1)
+    searcher = Searcher(plainer, trial, seed=0)
+    searcher.begin(None)
+    if trial.seconds_left:
+        proving = [partial(_branch_and_bound, plainer, trial)] if is_within_reach(plainer) else []
+        _run_threads(trial, [searcher.run, *proving])
+    if not trial.answer or scarcity[trial.answer.layout.servers].sum() >= scarcity[incumbent.layout.servers].sum():
+        return False
+    board.keep(trial.answer, board.backend, wins_ties=True)
+    if board.answer is incumbent:  # it took more moves
+        return False
+    _tighten(plainer, board, trial.answer.assignment)
+    return True
 
 
 def _branch_and_bound(setup: Setup, board: Board) -> None:

@@ -1,5 +1,6 @@
 """Among equally cheap answers, what is scarce stays free."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -22,6 +23,9 @@ MARKS = {
     "type": ({"attributes": {"type": "gpu"}}, {"attributes": {"type": "compute"}}),
     "count": ({"attributes": {"gpus": 8}}, {"attributes": {"gpus": 0}}),
     "more": ({"attributes": {"gpus": 8}}, {"attributes": {"gpus": 1}}),
+    "range": ({"attributes": {"gpus": {"min": 1, "max": 8}}}, {"attributes": {"gpus": 1}}),
+    "list": ({"attributes": {"gpus": [1, 8]}}, {"attributes": {"gpus": 1}}),
+    "named for a place": ({"attributes": {"host_memory_gb": 512}}, {"attributes": {"host_memory_gb": 64}}),
     "resource": ({"resources": {"cpu": 8, "gpu": 4}}, {}),
 }
 each_mark = pytest.mark.parametrize("mark", MARKS)
@@ -72,6 +76,24 @@ def test_sparing_a_rare_kind_does_not_use_up_the_largest_servers_of_the_common_k
     assert {server[:2] for server in taken(problem_of(topology, clique(3)))} == {"r2"}
 
 
+def with_memory(*gb_by_rack):
+    topology = racks(*map(len, gb_by_rack))
+    for server, gb in zip(topology["servers"], itertools.chain(*gb_by_rack), strict=True):
+        server["attributes"] = {"memory_gb": gb}
+    return topology
+
+
+def test_the_higher_of_quoted_numbers_is_spared_although_it_is_the_commoner():
+    assert taken(problem_of(with_memory(["512", "64", "512"]), clique(1))) == {"r0s1"}
+
+
+def test_the_scarcest_server_is_spared_although_not_every_instance_can_have_a_plainer_one():
+    pair = application(
+        {"name": "db", "requires": {"memory_gb": {"min": 128}}}, {"name": "web"}, traffic=[flow("web", "db", 8)]
+    )
+    assert "r0s1" not in taken(problem_of(with_memory([128, 512], [128, 128, 128], [64]), pair))
+
+
 def test_cost_still_comes_first():
     problem = problem_of(with_gpus(racks(3, 2, 2), "flag", "r0"), clique(3))
     assert {server[:2] for server in taken(problem)} == {"r0"}
@@ -84,7 +106,7 @@ def test_a_smaller_zone_is_not_taken_for_scarce():
     assert {server[:2] for server in taken(problem_of(topology, clique(3)))} == {"r0"}
 
 
-@pytest.mark.parametrize("place", ["rack", "chassis", "slot", "position"])
+@pytest.mark.parametrize("place", ["rack", "chassis", "slot", "position", "rackId", "RackNumber", "floor"])
 def test_a_place_with_a_higher_number_is_not_taken_for_scarce(place):
     topology = racks(3, 6)
     for server in topology["servers"]:
